@@ -1,0 +1,50 @@
+"""Array types that every layer shares."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Vector = NDArray[np.float64]
+Indices = NDArray[np.int32]
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """A sparsity pattern in compressed-column form, with sorted rows. Values travel apart."""
+
+    rows: int
+    columns: int
+    column_start: Indices
+    row_index: Indices
+
+    @classmethod
+    def compressed(
+        cls, rows: int, columns: int, column_start: ArrayLike, row_index: ArrayLike
+    ) -> Pattern:
+        return cls(rows, columns, np.array(column_start, np.int32), np.array(row_index, np.int32))
+
+    @classmethod
+    def from_entries(
+        cls, rows: int, columns: int, row: ArrayLike, column: ArrayLike
+    ) -> tuple[Pattern, NDArray[np.intp]]:
+        """The pattern of the listed entries, and where in it each one lands. Repeats merge."""
+        stride = max(rows, 1)
+        keys = np.asarray(column, np.int64) * stride + np.asarray(row, np.int64)
+        unique, places = np.unique(keys, return_inverse=True)
+        start = np.searchsorted(unique, np.arange(columns + 1) * stride)
+        return cls.compressed(rows, columns, start, unique % stride), places
+
+    @classmethod
+    def diagonal(cls, size: int) -> Pattern:
+        return cls.compressed(size, size, np.arange(size + 1), np.arange(size))
+
+    @property
+    def count(self) -> int:
+        return len(self.row_index)
+
+    def column_index(self) -> Indices:
+        """The column of each entry."""
+        return np.repeat(np.arange(self.columns, dtype=np.int32), np.diff(self.column_start))

@@ -1,0 +1,62 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from casadi_mp.arrays import Vector
+from casadi_mp.status import Status
+
+
+class Iteration(NamedTuple):
+    """One row of the history. The names are IPOPT's where they mean the same."""
+
+    obj: float
+    inf_pr: float
+    inf_du: float
+    penalty: float
+    step_kind: str  # "start", "newton", "elastic", "first-order" or "curvature"
+    alpha_pr: float
+    d_norm: float
+    regularization_size: float
+    ls_trials: int
+
+
+@dataclass(slots=True)
+class Result:
+    """The last iterate, with CasADi's multiplier signs, and how the solve ended."""
+
+    x: Vector
+    f: float
+    g: Vector
+    lam_x: Vector
+    lam_g: Vector
+    status: Status
+    message: str
+    history: list[Iteration]
+    counts: dict[str, int]
+    interrupted: bool = False  # by Ctrl-C
+
+    @property
+    def success(self) -> bool:
+        return self.status.success
+
+    @property
+    def iter_count(self) -> int:
+        return max(len(self.history) - 1, 0)
+
+    def stats(self) -> dict[str, Any]:
+        """The statistics in the form of CasADi's `stats()`."""
+        columns = {
+            name: [row[index] for row in self.history]
+            for index, name in enumerate(Iteration._fields)
+        }
+        return {
+            "success": self.success,
+            "return_status": self.status.value,
+            "message": self.message,
+            "iter_count": self.iter_count,
+            "iterations": columns,
+            **self.counts,
+        }

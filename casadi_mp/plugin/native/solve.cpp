@@ -1,0 +1,113 @@
+// Calling a solver and reading its statistics.
+#include "call.hpp"
+#include "interrupt.hpp"
+
+namespace casadi_mp {
+
+using namespace casadi;
+
+namespace {
+
+template <class Action>
+struct OnExit {
+  Action action;
+  ~OnExit() { action(); }
+};
+template <class Action>
+OnExit(Action) -> OnExit<Action>;
+
+// The raw call leaves no temporaries for a daemon thread to destroy without the GIL.
+nb::object run(nb::handle method, nb::handle call) {
+  PyObject* result;
+  {
+    SleepAtExit guard;
+    result = PyObject_CallOneArg(method.ptr(), call.ptr());
+  }
+  if (!result) throw nb::python_error();
+  return nb::steal(result);
+}
+
+}  // namespace
+
+// CasADi holds a mutex here, so this must not wait for the GIL.
+int MaynePolak::init_mem(void* memory) const {
+  if (Nlpsol::init_mem(memory)) return 1;
+  auto& m = *static_cast<Memory*>(memory);
+  auto find = [&](const std::string& name) -> ModelFunction {
+    if (!has_function(name)) return {};
+    return {name, &get_function(name), &m.fstats.at(name), monitored(name)};
+  };
+  m.objective = find("nlp_f");
+  m.rows = find("nlp_g");
+  m.gradient = find("nlp_grad_f");
+  m.jacobian = find("nlp_jac_g");
+  m.hessian = find("nlp_hess_l");
+  m.lagrangian_gradient = find("nlp_grad");
+  return 0;
+}
+
+// Every direct call from Python is given memory 0, even while another thread is using it.
+int MaynePolak::eval(const double** arg, double** res, casadi_int* iw, double* w,
+                     void* memory) const {
+  auto& busy = static_cast<Memory*>(memory)->busy;
+  if (!busy.exchange(true)) {
+    OnExit done{[&] { busy = false; }};
+    return Nlpsol::eval(arg, res, iw, w, memory);
+  }
+  const int spare = checkout();
+  OnExit done{[&] { release(spare); }};
+  return eval(arg, res, iw, w, this->memory(spare));
+}
+
+// The engine checks its own inputs. The base class would also warn of redundant equalities.
+void MaynePolak::check_inputs(void* memory) const {
+  auto& nlp = static_cast<Memory*>(memory)->d_nlp;
+  // The engine never sees the rows that became bounds.
+  const bool unseen_fault = std::any_of(
+      detect_simple_bounds_target_g_.begin(), detect_simple_bounds_target_g_.end(),
+      [&](casadi_int row) { return !(nlp.lbg[row] <= nlp.ubg[row]); });
+  if (unseen_fault || warn_initial_bounds_) Nlpsol::check_inputs(memory);
+}
+
+int MaynePolak::solve(void* memory) const {
+  auto& m = *static_cast<Memory*>(memory);
+  // Bound detection leaves these unset when there is no guess.
+  if (!m.d_nlp.lam_g0) casadi_clear(m.d_nlp.lam + nx_, ng_);
+  if (interrupt::pending()) {
+    // A later solve in a graph whose result the user will never see.
+    casadi_fill(m.d_nlp.z, nx_, casadi::nan);
+    return 0;
+  }
+  with_python([&] {
+    m.outcome.object = nb::none();
+    nb::object handle = nb::cast(Call(*this, m));
+    Call& call = *nb::inst_ptr<Call>(handle);
+    OnExit done{[&] { call.close(); }};
+    try {
+      nb::object result = run(nb::getattr(backend_.object, "solve"), handle);
+      const bool interrupted = nb::cast<bool>(result.attr("interrupted"));
+      call.finish(result, parameter_multipliers_ && !interrupted);
+      if (interrupted) interrupt::raise_on_return();
+    } catch (nb::python_error& error) {
+      if (!error.matches(PyExc_KeyboardInterrupt)) throw;
+      // Ctrl-C fell just before or after the engine's own handling of it.
+      m.success = false;
+      m.outcome.object = nb::borrow(error.type());
+      interrupt::raise_on_return();
+    }
+  });
+  return 0;
+}
+
+Dict MaynePolak::get_stats(void* memory) const {
+  Dict stats = Nlpsol::get_stats(memory);
+  const nb::object& outcome = static_cast<Memory*>(memory)->outcome.object;
+  const Dict own = with_python([&] {
+    nb::object described = outcome.is_valid() ? outcome : nb::none();
+    return from_python(plugin_module("backend").attr("stats")(described)).to_dict();
+  });
+  stats.insert(own.begin(), own.end());
+  return stats;
+}
+
+}  // namespace casadi_mp

@@ -1,0 +1,70 @@
+// The Nlpsol subclass. It builds the model's functions and leaves the rest to `backend.py`.
+#pragma once
+
+#include "python.hpp"
+
+#include <atomic>
+#include <utility>
+#include <casadi/core/oracle_function.hpp>
+#include <casadi/core/plugin_interface.hpp>
+#include <casadi/core/serializing_stream.hpp>
+// Nlpsol::eval is declared final, but it is the only hook that spans a whole call, and threads that
+// share a solver need one (see MaynePolak::eval). The keyword has no effect on the binary layout.
+#define final
+#include <casadi/core/nlpsol_impl.hpp>
+#undef final
+
+namespace casadi_mp {
+
+inline constexpr const char* solver_name = "mayne_polak";
+
+// One of the model's functions, looked up once per memory object rather than per evaluation.
+struct ModelFunction {
+  std::string name;
+  const casadi::Function* function = nullptr;
+  casadi::FStats* timing = nullptr;
+  bool monitored = false;
+};
+
+struct Memory : casadi::NlpsolMemory {
+  ModelFunction objective, rows, gradient, jacobian, hessian, lagrangian_gradient;
+  std::atomic<bool> busy{false};
+  Reference outcome;  // what `Backend.stats` describes
+};
+
+class MaynePolak : public casadi::Nlpsol {
+ public:
+  MaynePolak(const std::string& name, const casadi::Function& nlp) : Nlpsol(name, nlp) {}
+  explicit MaynePolak(casadi::DeserializingStream& stream);
+  ~MaynePolak() override { clear_mem(); }
+
+  const char* plugin_name() const override { return solver_name; }
+  std::string class_name() const override { return "MaynePolak"; }
+
+  static const casadi::Options& declared_options();
+  const casadi::Options& get_options() const override { return declared_options(); }
+
+  void init(const casadi::Dict& options) override;
+  void finalize() override;
+  void serialize_body(casadi::SerializingStream& stream) const override;
+  void codegen_declarations(casadi::CodeGenerator&) const override;
+
+  void* alloc_mem() const override { return new Memory(); }
+  int init_mem(void* memory) const override;
+  void free_mem(void* memory) const override { delete static_cast<Memory*>(memory); }
+
+  int eval(const double** arg, double** res, casadi_int* iw, double* w,
+           void* memory) const override;
+  void check_inputs(void* memory) const override;
+  int solve(void* memory) const override;
+  casadi::Dict get_stats(void* memory) const override;
+
+ private:
+  void create_model_functions(const casadi::Dict& options, bool exact_hessian);
+
+  casadi::Dict solver_options_;  // the user's own block, by name
+  bool parameter_multipliers_ = true;
+  Reference backend_;
+};
+
+}  // namespace casadi_mp

@@ -1,0 +1,141 @@
+"""Step 4: models of H, the Hessian of the Lagrangian (2.5). Dense ones hold the upper triangle."""
+
+from __future__ import annotations
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from casadi_mp._kernels import largest
+from casadi_mp.algorithm.model import Model, Point
+from casadi_mp.arrays import Pattern, Vector
+
+LARGEST_DENSE = 2000
+
+
+class Hessian(Protocol):
+    def values(self, point: Point, multipliers: Vector) -> Vector:
+        """H at the current iterate, as the ladder takes it."""
+
+    def update(self, old: Point, new: Point, old_multipliers: Vector, multipliers: Vector) -> None:
+        """Learn from an accepted step."""
+
+
+def dense_pattern(n: int) -> Pattern:
+    if n > LARGEST_DENSE:
+        raise ValueError(
+            f"The 'bfgs' and 'secant' values of 'hessian_approximation' are dense and take at most {LARGEST_DENSE} "
+            f"variables; this model has {n}. Use 'exact' or 'limited-memory'."
+        )
+    columns, rows = np.tril_indices(n)
+    return Pattern.from_entries(n, n, rows, columns)[0]
+
+
+class ExactHessian:
+    def __init__(self, model: Model, nonzeros: int) -> None:
+        self._model, self._values = model, np.empty(nonzeros)
+
+    def values(self, point: Point, multipliers: Vector) -> Vector:
+        values = self._values
+        self._model.oracle.hessian(point.x, multipliers[self._model.n :], values)
+        if not largest(values) < math.inf:
+            # Such as x^1.5 at 0, which may be the solution. The search copes with a poor H.
+            values[~np.isfinite(values)] = 0
+        return values
+
+    def update(self, old: Point, new: Point, old_multipliers: Vector, multipliers: Vector) -> None:
+        """The next H owes nothing to this one."""
+
+
+class SecantHessian:
+    """(5.1): each step replaces one column, and its row, by a finite difference."""
+
+    _SHORTEST, _LONGEST = 1e-8, 1e-6  # Δ of (5.2) can be 0, so it has a floor
+
+    def __init__(self, model: Model, initial: Vector) -> None:
+        self._model, self._matrix, self._updates = model, np.diag(initial), 0
+
+    def values(self, point: Point, multipliers: Vector) -> Vector:
+        return self._matrix[np.tril_indices(self._model.n)]
+
+    def update(self, old: Point, new: Point, old_multipliers: Vector, multipliers: Vector) -> None:
+        model, column = self._model, self._updates % self._model.n
+        self._updates += 1
+        changes = (np.linalg.norm(new.x - old.x), np.linalg.norm(multipliers - old_multipliers))
+        delta = max(float(min(*changes, self._LONGEST)), self._SHORTEST) * max(1.0, abs(new.x[column]))
+        x = new.x.copy()
+        x[column] += delta if x[column] + delta <= model.upper[column] else -delta
+        probe = model.point_at(x)
+        if model.differentiate(probe):
+            difference = model.lagrangian_gradient(probe, multipliers) - model.lagrangian_gradient(new, multipliers)
+            self._matrix[:, column] = self._matrix[column] = difference / (x[column] - new.x[column])
+
+
+def _damped(step: Vector, change: Vector, product: Vector) -> Vector:
+    """Powell's mix of the gradient's `change` and H·step, which keeps H positive definite."""
+    seen, modelled = step @ change, step @ product
+    if seen >= 0.2 * modelled:
+        return change
+    share = 0.8 * modelled / (modelled - seen)
+    return share * change + (1 - share) * product
+
+
+def _secant_pair(model: Model, old: Point, new: Point, multipliers: Vector) -> tuple[Vector, Vector]:
+    change = model.lagrangian_gradient(new, multipliers) - model.lagrangian_gradient(old, multipliers)
+    return new.x - old.x, change
+
+
+class BfgsHessian:
+    """Section 6: Powell's damped BFGS update."""
+
+    def __init__(self, model: Model, initial: Vector) -> None:
+        self._model, self._matrix, self._fresh = model, np.diag(initial), True
+
+    def values(self, point: Point, multipliers: Vector) -> Vector:
+        return self._matrix[np.tril_indices(self._model.n)]
+
+    def update(self, old: Point, new: Point, old_multipliers: Vector, multipliers: Vector) -> None:
+        step, change = _secant_pair(self._model, old, new, multipliers)
+        if self._fresh and step @ change > 0:
+            self._matrix *= (step @ change) / (step @ self._matrix @ step)
+        self._fresh = False
+        product = self._matrix @ step
+        change = _damped(step, change, product)
+        updated = self._matrix + np.outer(change, change) / (step @ change) - np.outer(product, product) / (step @ product)
+        if step @ product > 0 and np.isfinite(updated).all():
+            self._matrix = updated
+
+
+class LimitedMemoryHessian:
+    """Damped BFGS on the last few steps, as a diagonal plus two rank-one terms for each."""
+
+    def __init__(self, model: Model, initial: Vector, history: int) -> None:
+        self._model, self._diagonal, self._history = model, initial, history
+        self._pairs: list[tuple[Vector, Vector]] = []
+        self._basis = np.zeros((2 * history, model.n))
+        self._weights = np.zeros(2 * history)
+
+    def values(self, point: Point, multipliers: Vector) -> Vector:
+        return np.concatenate([self._diagonal, self._weights, self._basis.T.ravel()])
+
+    def _times(self, step: Vector) -> Vector:
+        return self._diagonal * step + (self._weights * (self._basis @ step)) @ self._basis
+
+    def update(self, old: Point, new: Point, old_multipliers: Vector, multipliers: Vector) -> None:
+        step, change = _secant_pair(self._model, old, new, multipliers)
+        change = _damped(step, change, self._times(step))
+        factor = (step @ change) / (step @ (self._diagonal * step))
+        if not 0 < factor < math.inf:
+            return
+        self._diagonal = self._diagonal * factor
+        self._pairs = [*self._pairs, (step, change)][-self._history :]
+        self._weights[:] = 0
+        for k, (step, change) in enumerate(self._pairs):
+            product = self._times(step)
+            if not step @ product > 0:
+                continue
+            for slot, vector, sign in ((2 * k, change, 1.0), (2 * k + 1, product, -1.0)):
+                square = vector @ vector
+                self._basis[slot] = vector / math.sqrt(square)
+                self._weights[slot] = sign * square / (step @ vector)

@@ -1,0 +1,35 @@
+"""The end of a solve, and the clocks that can bring it about inside a long QP."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import NamedTuple
+
+from casadi_mp.options.declaration import Options
+from casadi_mp.status import Status
+
+
+class Ending(NamedTuple):
+    status: Status
+    cause: str
+
+
+class OutOfTime(Exception):
+    def __init__(self, ending: Ending) -> None:
+        self.ending = ending
+
+
+class Clock:
+    def __init__(self, options: Options) -> None:
+        self._wall_limit, self._cpu_limit = options.max_wall_time, options.max_cpu_time
+        self.started = time.perf_counter()
+        self._cpu_started = time.process_time() if self._cpu_limit < math.inf else 0.0
+
+    def check(self) -> None:
+        if time.perf_counter() - self.started > self._wall_limit:
+            cause = f"The solve took longer than max_wall_time = {self._wall_limit:g} s."
+            raise OutOfTime(Ending(Status.WALL_TIME_LIMIT, cause))
+        if self._cpu_limit < math.inf and time.process_time() - self._cpu_started > self._cpu_limit:
+            cause = f"The solve took longer than max_cpu_time = {self._cpu_limit:g} s."
+            raise OutOfTime(Ending(Status.CPU_TIME_LIMIT, cause))

@@ -1,0 +1,79 @@
+"""The problem of one solve: its points, and the violation ψ (2.7) of each."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from casadi_mp._kernels import Residuals, largest
+from casadi_mp.algorithm.problem import Oracle, Structure
+from casadi_mp.arrays import Vector
+
+
+class Point:
+    """A point with its function values and, once it is accepted, its first derivatives."""
+
+    __slots__ = ("f", "gradient", "jacobian", "values", "violation", "x")
+
+    values: Vector  # stacked (x, g)
+    x: Vector  # a view of `values`
+    f: float
+    violation: float  # ψ; infinite where a function is undefined
+    gradient: Vector
+    jacobian: Vector
+
+
+class Model:
+    def __init__(
+        self, structure: Structure, residuals: Residuals, oracle: Oracle, lower: Vector, upper: Vector
+    ) -> None:
+        self.structure, self.residuals, self.oracle = structure, residuals, oracle
+        self.lower, self.upper = lower, upper
+        self.n, self.size = structure.jacobian.columns, len(lower)
+        self._nonzeros = structure.jacobian.count
+
+    def point_at(self, x: Vector) -> Point:
+        values = np.empty(self.size)
+        values[: self.n] = x
+        return self._evaluate(values, values[: self.n])
+
+    def point_on_arc(
+        self, origin: Point, step: Vector, correction: Vector | None, alpha: float
+    ) -> Point | None:
+        """The point x + αp + α²p̃, or None if it rounds to x."""
+        values = np.empty(self.size)
+        x = values[: self.n]
+        if not self.residuals.arc_point(origin.x, step, correction, alpha, x):
+            return None
+        return self._evaluate(values, x)
+
+    def _evaluate(self, values: Vector, x: Vector) -> Point:
+        point = Point()
+        point.values, point.x = values, x
+        point.f = f = self.oracle.values(x, values[self.n :])
+        violation = self.residuals.violation(values)
+        point.violation = violation if math.isfinite(f + violation) else math.inf
+        return point
+
+    def differentiate(self, point: Point) -> bool:
+        """Give the point its derivatives. False if one that matters is not finite."""
+        point.gradient = gradient = np.empty(self.n)
+        point.jacobian = jacobian = np.empty(self._nonzeros)
+        self.oracle.derivatives(point.x, gradient, jacobian)
+        if largest(gradient) + largest(jacobian) < math.inf:
+            return True
+        fixed = self.lower[: self.n] == self.upper[: self.n]
+        gradient[fixed & ~np.isfinite(gradient)] = 0
+        jacobian[fixed[self.structure.jacobian.column_index()] & ~np.isfinite(jacobian)] = 0
+        return largest(gradient) + largest(jacobian) < math.inf
+
+    def lagrangian_gradient(self, point: Point, multipliers: Vector) -> Vector:
+        """∇f + g_xᵀλ, without the bounds' multipliers."""
+        pattern = self.structure.jacobian
+        terms = point.jacobian * multipliers[self.n + pattern.row_index]
+        return point.gradient + np.bincount(pattern.column_index(), terms, self.n)
+
+    def excess(self, point: Point) -> Vector:
+        """By how much each stacked constraint is violated; negative where it has slack."""
+        return np.maximum(self.lower - point.values, point.values - self.upper)

@@ -1,0 +1,60 @@
+"""The first iterate: inside the bounds, and where the functions and their slopes are finite."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from casadi_mp.algorithm.model import Model, Point
+from casadi_mp.algorithm.problem import Names
+from casadi_mp.arrays import Vector
+
+
+def nudged(model: Model, x: Vector, size: float) -> Vector:
+    """A point near x and off its bounds. The amounts differ, which breaks symmetries."""
+    lower, upper = model.lower[: model.n], model.upper[: model.n]
+    uneven = 1 - np.arange(1, model.n + 1) * (math.sqrt(5) - 1) / 2 % 1 / 2
+    distance = size * uneven * np.minimum(np.maximum(1.0, np.abs(x)), upper - lower)
+    return np.where(x + distance < upper, x + distance, x - distance)
+
+
+def first_point(model: Model, x0: Vector, names: Names) -> tuple[Point, str | None]:
+    """The point to start from, and what is undefined there if nothing nearby will do."""
+    point = model.point_at(x0)
+    defined = point.violation < math.inf
+    if defined and model.differentiate(point):
+        return point, None
+    on_bound = (x0 == model.lower[: model.n]) | (x0 == model.upper[: model.n])
+    movable = [on_bound] if on_bound.any() else []
+    if defined:
+        movable.append(np.ones(model.n, bool))  # a kink, such as that of a norm at 0
+    for chosen in movable:
+        moved = model.point_at(np.where(chosen, nudged(model, x0, 1e-2), x0))
+        if moved.violation < math.inf and model.differentiate(moved):
+            return moved, None
+    return point, _first_undefined(model, point, names)
+
+
+def _first_undefined(model: Model, point: Point, names: Names) -> str:
+    if not math.isfinite(point.f):
+        return f"The objective is {point.f} at the starting point."
+    rows = point.values[model.n :]
+    for row in np.flatnonzero(~np.isfinite(rows)):
+        return f"The constraint {names.row(int(row))} is {rows[row]} at the starting point."
+    if point.violation == math.inf:
+        return "The constraint violation overflows at the starting point."
+    function, value, column = "the objective", math.inf, 0
+    bad_slopes = np.flatnonzero(~np.isfinite(point.gradient))
+    bad_entries = np.flatnonzero(~np.isfinite(point.jacobian))
+    if len(bad_slopes):
+        column = int(bad_slopes[0])
+        value = point.gradient[column]
+    elif len(bad_entries):
+        pattern, entry = model.structure.jacobian, bad_entries[0]
+        function = f"the constraint {names.row(int(pattern.row_index[entry]))}"
+        value, column = point.jacobian[entry], int(pattern.column_index()[entry])
+    return (
+        f"The derivative of {function} with respect to {names.variable(column)} is {value} "
+        "at the starting point."
+    )

@@ -1,0 +1,40 @@
+"""Checks of the numbers that a solve is called with."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from casadi_mp._kernels import largest
+from casadi_mp.algorithm.problem import Names
+from casadi_mp.arrays import Vector
+
+
+def require_numbers(name: str, values: Vector, label: Callable[[int], str] | None = None) -> None:
+    """Refuse NaN, naming the input and the entry."""
+    if math.isnan(largest(values)):
+        index = int(np.isnan(values).argmax())
+        owner = f" (for {label(index)})" if label else ""
+        raise ValueError(f"{name}[{index}] is NaN{owner}.")
+
+
+def check_call(x0: Vector, lower: Vector, upper: Vector, multipliers: Vector, names: Names) -> None:
+    if largest(x0) + largest(multipliers) < math.inf and (upper - lower >= 0).all():
+        return
+    n = len(x0)
+    require_numbers("x0", x0, names.variable)
+    for suffix, part, label in (("x", slice(n), names.variable), ("g", slice(n, None), names.row)):
+        low, high = lower[part], upper[part]
+        require_numbers(f"lb{suffix}", low, label)
+        require_numbers(f"ub{suffix}", high, label)
+        require_numbers(f"lam_{suffix}0", multipliers[part], label)
+        for i in map(int, np.flatnonzero(~(high - low >= 0))):
+            raise ValueError(
+                f"No value of {label(i)} lies between its lower bound lb{suffix}[{i}] = {low[i]:g} "
+                f"and its upper bound ub{suffix}[{i}] = {high[i]:g}."
+            )
+    for name, values, label in (("x0", x0, names.variable), ("lam_x0", multipliers[:n], names.variable), ("lam_g0", multipliers[n:], names.row)):
+        for i in map(int, np.flatnonzero(np.isinf(values))):
+            raise ValueError(f"{name}[{i}] is infinite (for {label(i)}).")

@@ -1,0 +1,216 @@
+#include "kkt_system.hpp"
+
+#include <Eigen/OrderingMethods>
+
+namespace casadi_mp {
+namespace {
+
+// Added to the scaled diagonal, and taken out again by refinement. Without pivoting, errors grow
+// with its inverse, so it is near the square root of the rounding unit.
+constexpr double kStaticRegularisation = 1e-8;
+constexpr double kPivotedPrimalRegularisation = 1e-14;
+constexpr double kPivotedDualRegularisation = 1e-14;
+constexpr int kMostRefinements = 8;
+constexpr int kAlwaysDense = 32, kDenseIfPivoting = 160;
+// Multiplications per unknown above which supernodes pay for their overhead.
+constexpr double kHeavyFill = 4000;
+
+}  // namespace
+
+KktSystem::KktSystem(nb::handle hessian_upper, nb::handle jacobian, nb::object pivoting_factory)
+    : matrices(hessian_upper, jacobian),
+      n_(matrices.n),
+      m_(matrices.m),
+      pivoting_(std::move(pivoting_factory)) {
+  for (Vector* stacked : {&softness_, &diagonal_, &residual_, &work_, &weight_, &row_error}) {
+    stacked->resize(n_ + m_);
+  }
+  place_.resize(n_ + m_);
+  sparse_cost = std::pow(n_ + m_, 3) / 6;
+  if (n_ + m_ > kAlwaysDense) analyse();
+}
+
+void KktSystem::reset() {
+  must_pivot = false;
+  factorisations = 0;
+  pivoting_.forget();
+}
+
+void KktSystem::analyse() {
+  const int size = n_ + m_;
+  const Pattern& hessian = matrices.hessian_pattern;
+  std::vector<Eigen::Triplet<double>> entries;
+  entries.reserve(size + hessian.count() + matrices.column.size());
+  for (int i = 0; i < size; ++i) entries.emplace_back(i, i);
+  for (int k = 0; k < hessian.count(); ++k) entries.emplace_back(hessian.row[k], hessian.column[k]);
+  for (int i = 0; i < m_; ++i) {
+    for (int k = matrices.row_start[i]; k < matrices.row_start[i + 1]; ++k) {
+      entries.emplace_back(matrices.column[k], n_ + i);
+    }
+  }
+  upper_.resize(size, size);
+  upper_.setFromTriplets(entries.begin(), entries.end());
+  Eigen::PermutationMatrix<Eigen::Dynamic, Eigen::Dynamic, int> eliminated;
+  Eigen::AMDOrdering<int>()(upper_.selfadjointView<Eigen::Upper>(), eliminated);
+  order_.resize(size);
+  for (int k = 0; k < size; ++k) order_[eliminated.indices()[k]] = k;
+
+  for (auto& entry : entries) {
+    const int a = order_[entry.row()], b = order_[entry.col()];
+    entry = {std::min(a, b), std::max(a, b)};
+  }
+  upper_.setFromTriplets(entries.begin(), entries.end());
+  auto entry = entries.begin();
+  const auto take_slots = [&](std::vector<int>& slots, size_t count) {
+    slots.resize(count);
+    for (int& slot : slots) {
+      slot = int(&upper_.coeffRef(entry->row(), entry->col()) - upper_.valuePtr());
+      ++entry;
+    }
+  };
+  take_slots(diagonal_slot_, size);
+  take_slots(hessian_slot_, hessian.count());
+  take_slots(jacobian_slot_, matrices.column.size());
+  sparse_cost = static_.analyse(upper_);
+}
+
+KktSystem::Method KktSystem::choose_method() const {
+  const double size = double(unknowns_.size());
+  if (size <= (must_pivot ? kDenseIfPivoting : kAlwaysDense)) return Method::kDense;
+  if (size * size * size / 6 < 4 * sparse_cost) return Method::kDense;
+  return must_pivot || sparse_cost > kHeavyFill * (n_ + m_) ? Method::kPivoting : Method::kStatic;
+}
+
+bool KktSystem::factor(const double* softness, double shift) {
+  ++factorisations;
+  shift_ = shift;
+  std::copy_n(softness, n_ + m_, softness_.begin());
+  unit = std::max(matrices.curvature, shift * matrices.metric_unit);
+  const double root = std::sqrt(unit);
+  unknowns_.clear();
+  for (int j = 0; j < n_; ++j) {
+    if (softness[j] > 0) unknowns_.push_back(j);
+  }
+  free_count_ = int(unknowns_.size());
+  for (int i = n_; i < n_ + m_; ++i) {
+    if (softness[i] < kInfinity) unknowns_.push_back(i);
+  }
+  const int held_rows = int(unknowns_.size()) - free_count_;
+  method_ = choose_method();
+  const bool delicate = method_ == Method::kStatic && held_rows > 0;
+  const double primal = delicate ? kStaticRegularisation : kPivotedPrimalRegularisation;
+  const double dual = delicate ? kStaticRegularisation : kPivotedDualRegularisation;
+
+  std::fill(weight_.begin(), weight_.end(), 0.0);
+  std::fill(diagonal_.begin(), diagonal_.end(), 1.0);
+  for (int i : unknowns_) {
+    const double weight = weight_[i] = i < n_ ? matrices.scale[i] / root : matrices.scale[i] * root;
+    diagonal_[i] = i < n_ ? (shift * matrices.metric[i] + 1 / softness[i]) * weight * weight + primal
+                          : -softness[i] * weight * weight - dual;
+  }
+  return (method_ == Method::kDense ? factor_dense() : factor_sparse()) == held_rows;
+}
+
+int KktSystem::factor_dense() {
+  const size_t size = unknowns_.size();
+  double* matrix = dense_.reset(int(size));
+  for (size_t a = 0; a < size; ++a) place_[unknowns_[a]] = int(a);
+  const Pattern& hessian = matrices.hessian_pattern;
+  for (size_t a = 0; a < size; ++a) {
+    const int i = unknowns_[a];
+    const auto add = [&](int j, double value) {
+      if (weight_[j] > 0) matrix[place_[j] * size + a] += value * weight_[i] * weight_[j];
+    };
+    matrix[a * size + a] = diagonal_[i];
+    if (i < n_) {
+      for (int k = hessian.start[i]; k < hessian.start[i + 1]; ++k) {
+        add(hessian.row[k], matrices.hessian[k]);
+      }
+    } else {
+      for (int k = matrices.row_start[i - n_]; k < matrices.row_start[i - n_ + 1]; ++k) {
+        add(matrices.column[k], matrices.jacobian[k]);
+      }
+    }
+  }
+  return dense_.factor();
+}
+
+int KktSystem::factor_sparse() {
+  double* values = upper_.valuePtr();
+  const Pattern& hessian = matrices.hessian_pattern;
+  for (int i = 0; i < n_ + m_; ++i) values[diagonal_slot_[i]] = diagonal_[i];
+  for (int k = 0; k < hessian.count(); ++k) {
+    const int i = hessian.row[k], j = hessian.column[k];
+    values[hessian_slot_[k]] =
+        matrices.hessian[k] * weight_[i] * weight_[j] + (i == j ? diagonal_[i] : 0.0);
+  }
+  for (int i = 0; i < m_; ++i) {
+    for (int k = matrices.row_start[i]; k < matrices.row_start[i + 1]; ++k) {
+      values[jacobian_slot_[k]] = matrices.jacobian[k] * weight_[n_ + i] * weight_[matrices.column[k]];
+    }
+  }
+  return method_ == Method::kStatic ? static_.factor(upper_) : pivoting_.factor(upper_);
+}
+
+void KktSystem::add_solution(double* p, double* y) {
+  const std::vector<int>& place = method_ == Method::kDense ? place_ : order_;
+  if (method_ != Method::kDense) std::fill(work_.begin(), work_.end(), 0.0);
+  for (int i : unknowns_) work_[place[i]] = residual_[i] * weight_[i];
+  switch (method_) {
+    case Method::kDense: dense_.solve(work_.data()); break;
+    case Method::kStatic: static_.solve(work_.data()); break;
+    case Method::kPivoting: pivoting_.solve(work_.data()); break;
+  }
+  for (int i : unknowns_) (i < n_ ? p : y)[i] += work_[place[i]] * weight_[i];
+}
+
+// Also sets the multipliers of the variables, which are not among the unknowns.
+double KktSystem::measure_residual(const double* force, const double* target, const double* p,
+                                   double* y) {
+  double* residual = residual_.data();
+  for (int j = 0; j < n_; ++j) residual[j] = force[j] - shift_ * matrices.metric[j] * p[j];
+  matrices.subtract_hessian_product(p, residual);
+  double row_residual = 0, length = 0, force_residual = 0, magnitude = 0;
+  for (size_t a = free_count_; a < unknowns_.size(); ++a) {
+    const int i = unknowns_[a];
+    double product = 0;
+    for (int k = matrices.row_start[i - n_]; k < matrices.row_start[i - n_ + 1]; ++k) {
+      product += matrices.jacobian[k] * p[matrices.column[k]];
+      residual[matrices.column[k]] -= matrices.jacobian[k] * y[i];
+    }
+    row_error[i] = residual[i] = target[i] - product + softness_[i] * y[i];
+    row_residual = worst(row_residual, std::abs(residual[i]) * weight_[i]);
+    length = std::max(length, std::abs(product) * weight_[i]);
+    magnitude = std::max(magnitude, std::abs(y[i]) / weight_[i]);
+  }
+  for (int j = 0; j < n_; ++j) {
+    if (softness_[j] == 0) {
+      y[j] = residual[j];
+      continue;
+    }
+    y[j] = softness_[j] < kInfinity ? (p[j] - target[j]) / softness_[j] : 0.0;
+    residual[j] -= y[j];
+    force_residual = worst(force_residual, std::abs(residual[j]) * weight_[j]);
+    length = std::max(length, std::abs(p[j]) / weight_[j]);
+    magnitude = std::max(magnitude, (std::abs(force[j]) + std::abs(y[j])) * weight_[j]);
+  }
+  magnitude = std::max({magnitude, length, 1e-300});
+  force_error = force_residual / magnitude;
+  return worst(force_error, row_residual / std::max(length, 1e-4 * magnitude));
+}
+
+double KktSystem::solve(const double* force, const double* target, double* p, double* y,
+                      double accuracy) {
+  for (int j = 0; j < n_; ++j) p[j] = softness_[j] == 0 ? target[j] : 0.0;
+  std::fill_n(y, n_ + m_, 0.0);
+  measure_residual(force, target, p, y);
+  double previous = kInfinity;
+  for (int pass = 0;; ++pass) {
+    add_solution(p, y);
+    const double error = measure_residual(force, target, p, y);
+    if (!(error > accuracy && error < 0.25 * previous) || pass == kMostRefinements) return error;
+    previous = error;
+  }
+}
+
+}  // namespace casadi_mp

@@ -1,0 +1,58 @@
+// The one linear system behind every step, correction and multiplier estimate:
+//
+//     (H + shift·M) p + Σ a_i y_i = force
+//     a_iᵀ p - softness_i y_i     = target_i
+//
+// over the stacked constraints (a_i is a unit vector for a variable). Softness 0 holds a
+// constraint exactly, and infinite softness leaves it out, with y_i = 0.
+#pragma once
+
+#include "factorisation.hpp"
+#include "matrices.hpp"
+
+namespace casadi_mp {
+
+class KktSystem {
+ public:
+  KktSystem(nb::handle hessian_upper, nb::handle jacobian, nb::object pivoting_factory);
+  // Forgets all that earlier solves taught.
+  void reset();
+  // True if H + shift·M is positive definite where the held constraints let p move.
+  bool factor(const double* softness, double shift);
+  // Refines until the relative residual is below `accuracy` or stops falling, and returns it.
+  double solve(const double* force, const double* target, double* p, double* y, double accuracy);
+  bool used_static_pivots() const { return method_ == Method::kStatic; }
+
+  Matrices matrices;
+  bool must_pivot = false;
+  double sparse_cost;       // multiplications in one factorisation without pivoting
+  double unit = 1;          // the curvature that the last factorisation was scaled by
+  double force_error = 0;   // relative residual of the first block after `solve`
+  Vector row_error;         // residuals of the held rows after `solve`, in their own units
+  long factorisations = 0;
+
+ private:
+  enum class Method { kDense, kStatic, kPivoting };
+  void analyse();
+  Method choose_method() const;
+  int factor_dense();
+  int factor_sparse();
+  void add_solution(double* p, double* y);
+  double measure_residual(const double* force, const double* target, const double* p, double* y);
+
+  int n_, m_;
+  Method method_ = Method::kDense;
+  double shift_ = 0;
+  Vector softness_, diagonal_, residual_, work_;
+  Vector weight_;               // symmetric scaling of the matrix; 0 takes an unknown out
+  std::vector<int> unknowns_;   // free variables, then held rows
+  std::vector<int> place_;      // of each unknown in the dense matrix
+  int free_count_ = 0;
+  SparseMatrix upper_;
+  std::vector<int> order_, diagonal_slot_, hessian_slot_, jacobian_slot_;
+  DenseLdl dense_;
+  StaticLdl static_;
+  PivotingLdl pivoting_;
+};
+
+}  // namespace casadi_mp

@@ -1,0 +1,118 @@
+#include "matrices.hpp"
+
+#include <numeric>
+
+namespace casadi_mp {
+namespace {
+
+constexpr int kRuizPasses = 2;
+constexpr double kLargestScale = 1e12;
+
+}  // namespace
+
+Matrices::Matrices(nb::handle hessian_upper, nb::handle jacobian_pattern)
+    : hessian_pattern(hessian_upper) {
+  const Pattern by_column(jacobian_pattern);
+  n = by_column.columns;
+  m = by_column.rows;
+  if (hessian_pattern.columns != n) throw std::invalid_argument("H and A differ in width");
+  row_start.assign(m + 1, 0);
+  for (int i : by_column.row) ++row_start[i + 1];
+  std::partial_sum(row_start.begin(), row_start.end(), row_start.begin());
+  column.resize(by_column.count());
+  source.resize(by_column.count());
+  std::vector<int> next(row_start);
+  for (int k = 0; k < by_column.count(); ++k) {
+    const int place = next[by_column.row[k]]++;
+    column[place] = by_column.column[k];
+    source[place] = k;
+  }
+  hessian.resize(hessian_pattern.count());
+  jacobian.resize(by_column.count());
+  metric.resize(n);
+  scale.resize(n + m);
+  largest_.resize(n);
+}
+
+void Matrices::load(const double* hessian_values, const double* jacobian_values,
+                    const double* metric_values) {
+  std::copy_n(hessian_values, hessian.size(), hessian.begin());
+  std::copy_n(metric_values, n, metric.begin());
+  for (size_t k = 0; k < source.size(); ++k) jacobian[k] = jacobian_values[source[k]];
+}
+
+// Leaves the largest scaled entry of each column of H in largest_. Returns their geometric mean,
+// without those that are mere rounding beside the rest.
+double Matrices::typical_curvature() {
+  std::fill(largest_.begin(), largest_.end(), 0.0);
+  double top = 0;
+  for (size_t k = 0; k < hessian.size(); ++k) {
+    const int i = hessian_pattern.row[k], j = hessian_pattern.column[k];
+    const double entry = std::abs(hessian[k]) * scale[i] * scale[j];
+    largest_[i] = std::max(largest_[i], entry);
+    largest_[j] = std::max(largest_[j], entry);
+    top = std::max(top, entry);
+  }
+  double exponents = 0, count = 0;
+  for (double entry : largest_) {
+    if (!(entry > 1e-10 * top)) continue;
+    uint64_t bits;
+    std::memcpy(&bits, &entry, sizeof bits);
+    exponents += int(bits >> 52) - 1023;
+    ++count;
+  }
+  return count ? std::exp2(exponents / count) : 0.0;
+}
+
+void Matrices::equilibrate(const double* gradient, double length) {
+  const auto normalise_rows = [this] {
+    for (int i = 0; i < m; ++i) {
+      double top = 0;
+      for (int k = row_start[i]; k < row_start[i + 1]; ++k) {
+        top = std::max(top, std::abs(jacobian[k]) * scale[column[k]]);
+      }
+      scale[n + i] = top > 0 ? std::min(1 / top, kLargestScale) : 1.0;
+    }
+  };
+  double slope = 0;
+  for (int j = 0; j < n; ++j) {
+    scale[j] = 1 / std::sqrt(metric[j]);
+    slope = std::max(slope, std::abs(gradient[j]) * scale[j]);
+  }
+  for (int pass = 0; pass < kRuizPasses; ++pass) {
+    normalise_rows();
+    const double typical = typical_curvature();
+    if (pass == 0) curvature = std::max(typical, 1e-3 * slope / length);
+    if (!(curvature > 1e-200)) curvature = 1;
+    for (double& entry : largest_) entry /= curvature;
+    for (int i = 0; i < m; ++i) {
+      for (int k = row_start[i]; k < row_start[i + 1]; ++k) {
+        const int j = column[k];
+        const double entry = std::abs(jacobian[k]) * scale[j] * scale[n + i];
+        largest_[j] = std::max(largest_[j], entry * entry);
+      }
+    }
+    // The cap keeps a column that merely vanishes at this point from being blown up.
+    for (int j = 0; j < n; ++j) {
+      if (largest_[j] > 0) scale[j] /= std::sqrt(std::max(largest_[j], 1e-6));
+    }
+  }
+  normalise_rows();
+  double inverse_sum = 0;
+  for (int j = 0; j < n; ++j) inverse_sum += 1 / (metric[j] * scale[j] * scale[j]);
+  metric_unit = n ? n / inverse_sum : 1.0;
+}
+
+void Matrices::subtract_hessian_product(const double* p, double* out) const {
+  for (int j = 0; j < n; ++j) {
+    double sum = 0;
+    for (int k = hessian_pattern.start[j]; k < hessian_pattern.start[j + 1]; ++k) {
+      const int i = hessian_pattern.row[k];
+      sum += hessian[k] * p[i];
+      if (i != j) out[i] -= hessian[k] * p[j];
+    }
+    out[j] -= sum;
+  }
+}
+
+}  // namespace casadi_mp

@@ -1,0 +1,37 @@
+// The Hessian H and Jacobian A of one QP, with the scales that equilibrate them.
+#pragma once
+
+#include "arrays.hpp"
+
+namespace casadi_mp {
+
+struct Matrices {
+  Matrices(nb::handle hessian_upper, nb::handle jacobian);
+  void load(const double* hessian_values, const double* jacobian_values, const double* metric_values);
+  // Where H is small, the gradient divided by a typical `length` of x stands in for it.
+  void equilibrate(const double* gradient, double length);
+
+  void subtract_hessian_product(const double* p, double* out) const;
+  double row_product(int i, const double* p) const {
+    double sum = 0;
+    for (int k = row_start[i]; k < row_start[i + 1]; ++k) sum += jacobian[k] * p[column[k]];
+    return sum;
+  }
+
+  Pattern hessian_pattern;
+  int n, m;
+  // A is held by rows, so that work on a few active rows skips the others.
+  std::vector<int> row_start, column, source;
+  Vector hessian, jacobian;
+  Vector metric;  // the diagonal M of the shifted Hessian H + shift·M
+  // Stacked. A variable is measured in units of scale[j]; a row is multiplied by scale[n + i].
+  Vector scale;
+  double curvature = 1;    // typical entry of the scaled H
+  double metric_unit = 1;  // typical entry of the scaled M
+
+ private:
+  double typical_curvature();
+  Vector largest_;
+};
+
+}  // namespace casadi_mp

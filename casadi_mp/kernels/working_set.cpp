@@ -1,0 +1,271 @@
+#include "working_set.hpp"
+
+namespace casadi_mp {
+namespace {
+
+constexpr double kAccuracy = 1e-13;
+constexpr double kPrimalTolerance = 1e-12;  // relative to the step
+constexpr double kHeldTolerance = 1e-9;     // likewise, for rows that refinement should meet
+constexpr double kDualTolerance = 1e-13;    // relative to the gradient
+constexpr int kPatience = 3;                // swaps in a row that may fail to lower the count
+
+}  // namespace
+
+WorkingSet::WorkingSet(KktSystem& system)
+    : kkt(system), n_(system.matrices.n), size_(n_ + system.matrices.m) {
+  for (Vector* primal : {&step, &gradient_, &force_}) primal->resize(n_);
+  for (Vector* stacked : {&multipliers, &origin_, &lower_, &upper_, &rounding_, &softness_,
+                          &target_, &ascent_, &scratch_}) {
+    stacked->resize(size_);
+  }
+  caps_.assign(size_, kInfinity);
+  state.assign(size_, kFree);
+}
+
+void WorkingSet::load(const double* gradient, const double* values, const double* lower,
+                      const double* upper, double tolerance) {
+  const Matrices& matrices = kkt.matrices;
+  std::copy_n(gradient, n_, gradient_.begin());
+  std::copy_n(values, size_, origin_.begin());
+  for (int i = 0; i < size_; ++i) {
+    lower_[i] = lower[i] - values[i];
+    upper_[i] = upper[i] - values[i];
+    double magnitude = std::abs(values[i]);
+    if (i >= n_) {
+      for (int k = matrices.row_start[i - n_]; k < matrices.row_start[i - n_ + 1]; ++k) {
+        magnitude += std::abs(matrices.jacobian[k] * values[matrices.column[k]]);
+      }
+    }
+    const double unit = i < n_ ? matrices.scale[i] : 1 / matrices.scale[i];
+    rounding_[i] = 4 * kEpsilon * magnitude + tolerance * std::min(1.0, unit);
+  }
+}
+
+void WorkingSet::set_caps(const double* caps) {
+  if (caps) {
+    std::copy_n(caps, size_, caps_.begin());
+  } else {
+    std::fill(caps_.begin(), caps_.end(), kInfinity);
+  }
+  for (int i = 0; i < size_; ++i) {
+    if (caps_[i] < kInfinity) continue;
+    if (state[i] == kBelow) state[i] = kAtLower;
+    if (state[i] == kAbove) state[i] = kAtUpper;
+  }
+}
+
+void WorkingSet::guess(const double* y, const double* p) {
+  const Matrices& matrices = kkt.matrices;
+  for (int i = 0; i < size_; ++i) {
+    const double value = !p ? 0.0 : i < n_ ? p[i] : matrices.row_product(i - n_, p);
+    const double scale = i < n_ ? 1 / matrices.scale[i] : matrices.scale[i];
+    const double stiffness = matrices.curvature * scale * scale;
+    const double up = y[i] + stiffness * (value - upper_[i]);
+    const double down = y[i] + stiffness * (value - lower_[i]);
+    if (up > caps_[i]) {
+      state[i] = kAbove;
+    } else if (down < -caps_[i]) {
+      state[i] = kBelow;
+    } else if (lower_[i] == upper_[i] || (y[i] > 0 && up > 0)) {
+      state[i] = kAtUpper;
+    } else {
+      state[i] = y[i] < 0 && down < 0 ? kAtLower : kFree;
+    }
+  }
+}
+
+double WorkingSet::least_multiplier(int i) const {
+  return state[i] == kAtLower || lower_[i] == upper_[i] ? -caps_[i] : 0.0;
+}
+
+double WorkingSet::greatest_multiplier(int i) const {
+  return state[i] == kAtUpper || lower_[i] == upper_[i] ? caps_[i] : 0.0;
+}
+
+bool WorkingSet::factor(double shift) {
+  for (int i = 0; i < size_; ++i) softness_[i] = held(i) ? 0.0 : kInfinity;
+  return kkt.factor(softness_.data(), shift);
+}
+
+void WorkingSet::solve_held() {
+  const Matrices& matrices = kkt.matrices;
+  for (int j = 0; j < n_; ++j) force_[j] = -gradient_[j];
+  for (int i = 0; i < size_; ++i) target_[i] = state[i] < 0 ? lower_[i] : upper_[i];
+  for (int i = n_; i < size_; ++i) {
+    if (state[i] != kBelow && state[i] != kAbove) continue;
+    const double price = state[i] == kBelow ? -caps_[i] : caps_[i];
+    for (int k = matrices.row_start[i - n_]; k < matrices.row_start[i - n_ + 1]; ++k) {
+      force_[matrices.column[k]] -= price * matrices.jacobian[k];
+    }
+  }
+  kkt.solve(force_.data(), target_.data(), step.data(), multipliers.data(), kAccuracy);
+  double slope = length_ = 0;
+  for (int j = 0; j < n_; ++j) {
+    length_ = worst(length_, std::abs(step[j]) / matrices.scale[j]);
+    slope = std::max(slope, std::abs(force_[j]) * matrices.scale[j]);
+  }
+  dual_tolerance_ = kDualTolerance * slope;
+}
+
+bool WorkingSet::multiplier_is_wrong(int i) const {
+  const double excess =
+      std::max(least_multiplier(i) - multipliers[i], multipliers[i] - greatest_multiplier(i));
+  const double scale = kkt.matrices.scale[i];
+  return (i < n_ ? excess * scale : excess / scale) > dual_tolerance_;
+}
+
+void WorkingSet::release(int i) {
+  const double end = std::clamp(multipliers[i], least_multiplier(i), greatest_multiplier(i));
+  state[i] = end == 0 ? kFree : end < 0 ? kBelow : kAbove;
+  ascent_[i] = end;
+}
+
+int WorkingSet::release_all_wrong() {
+  int count = 0;
+  for (int i = 0; i < size_; ++i) {
+    if (!held(i)) continue;
+    if (multiplier_is_wrong(i)) {
+      release(i);
+      ++count;
+    } else {
+      ascent_[i] = std::clamp(multipliers[i], least_multiplier(i), greatest_multiplier(i));
+    }
+  }
+  return count;
+}
+
+// Moves the sign-feasible multipliers in ascent_ towards the new ones until some reach the end of
+// their range, and releases those. False if none does.
+bool WorkingSet::ascend_to_first_block() {
+  double shortest = kInfinity;
+  for (int i = 0; i < size_; ++i) {
+    scratch_[i] = kInfinity;
+    if (!held(i) || !multiplier_is_wrong(i)) continue;
+    const double end = std::clamp(multipliers[i], least_multiplier(i), greatest_multiplier(i));
+    scratch_[i] = std::max(0.0, (end - ascent_[i]) / (multipliers[i] - ascent_[i]));
+    shortest = std::min(shortest, scratch_[i]);
+  }
+  const double fraction = std::min(shortest, 1.0);
+  for (int i = 0; i < size_; ++i) {
+    if (!held(i)) continue;
+    if (scratch_[i] <= fraction * (1 + 1e-12)) {
+      release(i);
+    } else {
+      ascent_[i] = std::clamp(ascent_[i] + fraction * (multipliers[i] - ascent_[i]),
+                              least_multiplier(i), greatest_multiplier(i));
+    }
+  }
+  return shortest < kInfinity;
+}
+
+void WorkingSet::find_violated() {
+  const Matrices& matrices = kkt.matrices;
+  violated_.clear();
+  for (int i = 0; i < size_; ++i) {
+    if (held(i)) continue;
+    const double value = i < n_ ? step[i] : matrices.row_product(i - n_, step.data());
+    const double below = lower_[i] - value, above = value - upper_[i];
+    // An elastic row that is paid for is wrong when it is no longer violated.
+    const double excess =
+        state[i] == kFree ? std::max(below, above) : state[i] == kBelow ? -below : -above;
+    if (!(excess > rounding_[i])) continue;
+    const double distance = i < n_ ? excess / matrices.scale[i] : excess * matrices.scale[i];
+    if (distance <= kPrimalTolerance * length_) continue;
+    const bool at_lower = state[i] == kFree ? below > above : state[i] == kBelow;
+    violated_.push_back({distance, i, at_lower ? kAtLower : kAtUpper});
+  }
+}
+
+// Holds the most violated constraints, but no more than there are degrees of freedom left.
+void WorkingSet::hold_violated() {
+  int freedom = n_;
+  for (int i = 0; i < size_; ++i) freedom -= held(i);
+  const size_t count = std::min(violated_.size(), size_t(std::max(freedom, 1)));
+  std::nth_element(violated_.begin(), violated_.begin() + count, violated_.end(),
+                   [](const Violated& a, const Violated& b) {
+                     return a.distance != b.distance ? a.distance > b.distance : a.index < b.index;
+                   });
+  for (size_t k = 0; k < count; ++k) state[violated_[k].index] = violated_[k].side;
+}
+
+bool WorkingSet::held_rows_are_met() const {
+  for (int i = n_; i < size_; ++i) {
+    if (!held(i)) continue;
+    const double tolerance = rounding_[i] + kHeldTolerance * length_ / kkt.matrices.scale[i];
+    if (!(std::abs(kkt.row_error[i]) <= tolerance)) return false;
+  }
+  return true;
+}
+
+void WorkingSet::finish() {
+  for (int i = 0; i < size_; ++i) multipliers[i] = ascent_[i];
+}
+
+void WorkingSet::poll_now_and_then(nb::handle poll) {
+  const auto now = std::chrono::steady_clock::now();
+  if (now - last_poll_ < std::chrono::milliseconds(10)) return;
+  last_poll_ = now;
+  poll();
+}
+
+Outcome WorkingSet::solve(double shift, int swaps, int ascents, nb::handle poll) {
+  bool elastic = false;
+  for (int i = 0; i < size_; ++i) {
+    elastic |= caps_[i] < kInfinity;
+    ascent_[i] = state[i] == kBelow ? -caps_[i] : state[i] == kAbove ? caps_[i] : 0.0;
+  }
+  size_t fewest_wrong = size_ + 1;
+  int patience = kPatience;
+  while (swaps > 0 || ascents-- > 0) {
+    poll_now_and_then(poll);
+    if (!factor(shift)) return Outcome::kNonconvex;
+    solve_held();
+    if (!std::isfinite(length_)) return Outcome::kNonconvex;
+    const bool consistent = held_rows_are_met();
+    size_t wrong = 0;
+    if (swaps > 0) {
+      find_violated();
+      wrong = release_all_wrong();
+    } else if (ascend_to_first_block()) {
+      continue;
+    } else {
+      find_violated();
+    }
+    if (wrong == 0 && (violated_.empty() || (!consistent && !elastic))) {
+      if (kkt.used_static_pivots() && !(consistent && kkt.force_error < 1e-9)) {
+        kkt.must_pivot = true;
+        swaps = std::max(swaps, 2);
+        continue;
+      }
+      // Multipliers of the right sign that cannot meet their rows are a Farkas certificate.
+      if (!consistent && !elastic) return Outcome::kInfeasible;
+      finish();
+      return Outcome::kSolved;
+    }
+    wrong += violated_.size();
+    hold_violated();
+    if (swaps > 0) {
+      patience = wrong < fewest_wrong ? kPatience : patience - 1;
+      fewest_wrong = std::min(fewest_wrong, wrong);
+      swaps = patience > 0 ? swaps - 1 : 0;
+    }
+  }
+  return Outcome::kUnsettled;
+}
+
+void WorkingSet::correct(const double* values, double* correction) {
+  std::fill(force_.begin(), force_.end(), 0.0);
+  bool needed = false;
+  for (int i = 0; i < size_; ++i) {
+    const double bound = state[i] < 0 ? lower_[i] : upper_[i];
+    target_[i] = i >= n_ && held(i) ? bound - (values[i] - origin_[i]) : 0.0;
+    needed |= std::abs(target_[i]) > rounding_[i] + 1e-13 * length_ / kkt.matrices.scale[i];
+  }
+  if (needed) {
+    kkt.solve(force_.data(), target_.data(), correction, scratch_.data(), 1e-5);
+  } else {
+    std::fill_n(correction, n_, 0.0);
+  }
+}
+
+}  // namespace casadi_mp

@@ -1,0 +1,68 @@
+"""QPs whose Hessian is diagonal plus low rank, kept sparse by extra variables."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from casadi_mp.arrays import Pattern, Vector
+from casadi_mp.qp.ladder import QpLadder
+from casadi_mp.qp.program import Qp, QpSolution
+
+
+class LowRankLadder(QpLadder):
+    """H = D + W·diag(c)·Wᵀ, solved in (p, t) with the added equalities t = Wᵀp.
+
+    `Qp.hessian` holds the diagonal of D, then c, then the n × rank matrix W by rows.
+    """
+
+    def __init__(self, jacobian: Pattern, rank: int) -> None:
+        m, n = jacobian.rows, jacobian.columns
+        self._variables, self._rows, self._rank = n, m, rank
+        added = np.arange(rank)
+        lifted, places = Pattern.from_entries(
+            m + rank,
+            n + rank,
+            np.concatenate([jacobian.row_index, np.tile(m + added, n), m + added]),
+            np.concatenate([jacobian.column_index(), np.repeat(np.arange(n), rank), n + added]),
+        )
+        self._source = np.argsort(places)
+        super().__init__(Pattern.diagonal(n + rank), lifted)
+
+    def _lift(self, stacked: Vector, of_variables: float = 0.0, of_rows: float = 0.0) -> Vector:
+        n, ones = self._variables, np.ones(self._rank)
+        return np.concatenate([stacked[:n], of_variables * ones, stacked[n:], of_rows * ones])
+
+    def load(self, qp: Qp) -> None:
+        diagonal, self._basis = np.split(qp.hessian, [self.n])
+        ones = np.ones(self._rank)
+        lifted = replace(
+            qp,
+            hessian=diagonal,
+            gradient=np.concatenate([qp.gradient, 0 * ones]),
+            jacobian=np.concatenate([qp.jacobian, self._basis, -ones])[self._source],
+            values=self._lift(qp.values),
+            lower=self._lift(qp.lower, -np.inf),
+            upper=self._lift(qp.upper, np.inf),
+            metric=np.concatenate([qp.metric, ones]),
+        )
+        super().load(lifted)
+
+    def guess(self, multipliers: Vector) -> None:
+        super().guess(self._lift(multipliers))
+
+    def solve(self, least_shift: float = 0.0, caps: Vector | None = None) -> QpSolution | None:
+        lifted = super().solve(least_shift, None if caps is None else self._lift(caps, np.inf, np.inf))
+        if lifted is None:
+            return None
+        n, multipliers = self._variables, lifted.multipliers
+        kept = np.concatenate([multipliers[:n], multipliers[self.n : self.n + self._rows]])
+        return QpSolution(lifted.step[:n], kept, lifted.shift)
+
+    def correct(self, values: Vector) -> Vector:
+        return super().correct(self._lift(values))[: self._variables]
+
+    def curvature_along(self, step: Vector) -> tuple[float, float]:
+        added = step @ self._basis.reshape(len(step), self._rank)
+        return super().curvature_along(np.concatenate([step, added]))

@@ -1,0 +1,84 @@
+"""Rung 2: OSQP, warm-started and at a modest tolerance, to find the active set."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import osqp
+
+from casadi_mp.arrays import Vector
+from casadi_mp.qp.scaled import Estimate, ScaledQp
+from casadi_mp.qp.slack_form import Constraints, SlackForm
+
+OSQP_INFINITY = 1e30
+_SLICE_WORK = 1e7  # nonzeros times iterations between two looks at the clock
+
+
+class OsqpRung:
+    def __init__(self, qp: ScaledQp, poll: Callable[[], None]) -> None:
+        self._form = form = SlackForm(qp)
+        form.load()
+        self._constraints = Constraints(form, np.isfinite(form.lower) | np.isfinite(form.upper))
+        self._poll = poll
+        self._solver: Any = None
+
+    def estimates(self, multipliers: Vector, budget: int) -> Iterator[Estimate]:
+        """Ever more accurate answers, within `budget` iterations. The Hessian must be convex."""
+        form, chosen = self._form, self._constraints.chosen
+        if not self._load():
+            return
+        solver, tolerance = self._solver, 1e-3
+        solver.warm_start(np.zeros(form.n), form.pad(multipliers)[chosen])
+        work = form.n + form.hessian.nnz + self._constraints.matrix.nnz
+        slice_length = int(np.clip(_SLICE_WORK / work, 10, 1000))
+        while budget > 0 and tolerance > 1e-10:
+            self._poll()
+            solver.update_settings(
+                max_iter=min(budget, slice_length), eps_abs=tolerance, eps_rel=tolerance
+            )
+            answer = solver.solve(raise_error=False)
+            budget -= max(answer.info.iter, 1)
+            status = answer.info.status_val
+            if status == osqp.SolverStatus.OSQP_SIGINT:
+                raise KeyboardInterrupt  # OSQP's own handler took the signal
+            solved = status == osqp.SolverStatus.OSQP_SOLVED
+            unfinished = (
+                osqp.SolverStatus.OSQP_SOLVED_INACCURATE,
+                osqp.SolverStatus.OSQP_MAX_ITER_REACHED,
+            )
+            if not solved and status not in unfinished:
+                return
+            if solved or budget <= 0:
+                stacked = np.zeros(len(form.lower))
+                stacked[chosen] = answer.y
+                yield form.estimate(answer.x, stacked)
+                tolerance *= 1e-2
+
+    def _load(self) -> bool:
+        form, constraints = self._form, self._constraints
+        form.load()
+        constraints.load()
+        lower = np.maximum(form.lower[constraints.chosen], -OSQP_INFINITY)
+        upper = np.minimum(form.upper[constraints.chosen], OSQP_INFINITY)
+        if not len(lower) or np.any(lower > upper):
+            return False  # OSQP would print its complaint
+        if self._solver is None:
+            self._solver = osqp.OSQP(algebra="builtin")
+            self._solver.setup(
+                form.hessian,
+                form.gradient,
+                constraints.matrix,
+                lower,
+                upper,
+                verbose=False,
+                scaling=0,
+                check_dualgap=False,
+                adaptive_rho_interval=25,  # by iterations: by time would not be repeatable
+            )
+        else:
+            self._solver.update(
+                q=form.gradient, l=lower, u=upper, Px=form.hessian.data, Ax=constraints.matrix.data
+            )
+        return True

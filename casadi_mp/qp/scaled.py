@@ -1,0 +1,98 @@
+"""The equilibrated, convexified copy of a QP that the general solvers work on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csc_matrix
+
+from casadi_mp.arrays import Pattern, Vector
+from casadi_mp.qp.program import Qp, QpSolution
+
+
+def as_matrix(pattern: Pattern) -> csc_matrix:
+    """A matrix on the pattern, made once; its `data` is overwritten for each QP."""
+    parts = (np.ones(pattern.count), pattern.row_index, pattern.column_start)
+    return csc_matrix(parts, shape=(pattern.rows, pattern.columns))
+
+
+@dataclass(slots=True)
+class Estimate:
+    """A general solver's unchecked answer, in scaled units."""
+
+    step: Vector
+    multipliers: Vector
+
+
+class ScaledQp:
+    """min gradientᵀp + ½pᵀHp  s.t.  lower ≤ (p, Ap) ≤ upper, with `caps` on the multipliers."""
+
+    def __init__(self, hessian: Pattern, jacobian: Pattern) -> None:
+        self.m, self.n = jacobian.rows, jacobian.columns
+        diagonal = np.arange(self.n)
+        self.hessian_pattern, places = Pattern.from_entries(
+            self.n,
+            self.n,
+            np.concatenate([hessian.row_index, diagonal]),
+            np.concatenate([hessian.column_index(), diagonal]),
+        )
+        self.jacobian_pattern = jacobian
+        self._given, self._diagonal = places[: hessian.count], places[hessian.count :]
+        self._hessian_columns = self.hessian_pattern.column_index()
+        self._jacobian_columns = jacobian.column_index()
+        self.hessian = as_matrix(self.hessian_pattern)
+        self.jacobian = as_matrix(jacobian)
+        # Transposes share the data.
+        self._hessian_lower, self._jacobian_transpose = self.hessian.T, self.jacobian.T
+
+    def load(self, qp: Qp, caps: Vector | None, shift: float, scale: Vector, unit: float) -> None:
+        """`scale` and `unit` are the KKT kernel's equilibration of `qp` and its typical curvature."""
+        n, self.shift = self.n, shift
+        columns, rows = scale[:n], scale[n:]
+        hessian = self.hessian.data
+        hessian[:] = 0
+        hessian[self._given] = qp.hessian
+        hessian[self._diagonal] += shift * qp.metric
+        hessian *= columns[self.hessian_pattern.row_index] * columns[self._hessian_columns] / unit
+        self.jacobian.data[:] = (
+            qp.jacobian * rows[self.jacobian_pattern.row_index] * columns[self._jacobian_columns]
+        )
+        stacked = np.concatenate([1 / columns, rows])
+        gradient = qp.gradient * columns / unit
+        lower, upper = (qp.lower - qp.values) * stacked, (qp.upper - qp.values) * stacked
+        # Tolerances are absolute, so a QP with small data is magnified.
+        size = max(np.abs(gradient).max(), lower.max(), -upper.min())
+        size = min(size, 1.0) if size > 1e-100 else 1.0
+        self.gradient, self.lower, self.upper = gradient / size, lower / size, upper / size
+        self.value_unit, self.multiplier_unit = size / stacked, stacked * (unit * size)
+        self.caps = np.full(len(stacked), np.inf) if caps is None else caps / self.multiplier_unit
+
+    def scale_multipliers(self, multipliers: Vector) -> Vector:
+        return multipliers / self.multiplier_unit
+
+    def unscale(self, estimate: Estimate) -> QpSolution:
+        multipliers = estimate.multipliers * self.multiplier_unit
+        return QpSolution(estimate.step * self.value_unit[: self.n], multipliers, self.shift)
+
+    def constraint_values(self, step: Vector) -> Vector:
+        return np.concatenate([step, self.jacobian @ step])
+
+    def constraint_force(self, multipliers: Vector) -> Vector:
+        return multipliers[: self.n] + self._jacobian_transpose @ multipliers[self.n :]
+
+    def objective_gradient(self, step: Vector) -> Vector:
+        diagonal = self.hessian.data[self._diagonal]
+        return self.gradient + self.hessian @ step + self._hessian_lower @ step - diagonal * step
+
+    def error(self, estimate: Estimate) -> float:
+        """The relative KKT residual: zero exactly at a solution, whatever its solver claimed."""
+        step, multipliers = estimate.step, estimate.multipliers
+        slope, values = self.objective_gradient(step), self.constraint_values(step)
+        dual = np.abs(slope + self.constraint_force(multipliers)).max()
+        moved = values + multipliers
+        implied = np.clip(moved - np.clip(moved, self.lower, self.upper), -self.caps, self.caps)
+        primal = np.abs(implied - multipliers).max()
+        dual_size = max(1.0, np.abs(slope).max(), np.abs(self.gradient).max())
+        error = np.max([dual / dual_size, primal / max(1.0, np.abs(step).max())])
+        return float(error) if np.isfinite(error) else np.inf

@@ -16,7 +16,7 @@ from casadi_mp.options import resolve_options
 from casadi_mp.options.declaration import SPECS, Options
 from casadi_mp.options.ipopt_habits import IPOPT_ONLY
 from casadi_mp.plugin.failures import Failures
-from casadi_mp.result import Result
+from casadi_mp.result import Iteration, Result
 from casadi_mp.status import Status
 
 
@@ -68,7 +68,7 @@ class Backend:
 
     @classmethod
     def restored(cls, options: Mapping[str, Any]) -> Backend:
-        """The backend of a loaded solver, whose author has had the warning about IPOPT's options."""
+        """For a loaded solver. Its author has already had the warning about IPOPT's options."""
         return cls({k: v for k, v in options.items() if k in SPECS or k not in IPOPT_ONLY})
 
     def prepare(
@@ -110,6 +110,11 @@ def stats(outcome: Result | Workspace | type[KeyboardInterrupt] | None) -> dict[
     """The solver's part of `stats()`, also for a call that is running or ended with no result."""
     if isinstance(outcome, Result):
         return outcome.stats()
+    if isinstance(outcome, Workspace):
+        history = list(outcome.engine.history)  # another thread may be adding to it
+        columns = {name: [getattr(row, name) for row in history] for name in Iteration._fields}
+        done = max(len(history) - 1, 0)
+        return {"return_status": "Unset", "iter_count": done, "iterations": columns}
     status = Status.USER_STOP.value if outcome is KeyboardInterrupt else "Unset"
     return {"return_status": status, "iter_count": 0}
 

@@ -71,6 +71,8 @@ void MaynePolak::check_inputs(void* memory) const {
 
 int MaynePolak::solve(void* memory) const {
   auto& m = *static_cast<Memory*>(memory);
+  // A call through a FunctionBuffer skips CasADi's own reset.
+  for (auto& timing : m.fstats) timing.second.reset();
   // Bound detection leaves these unset when there is no guess.
   if (!m.d_nlp.lam_g0) casadi_clear(m.d_nlp.lam + nx_, ng_);
   if (interrupt::pending()) {
@@ -89,9 +91,10 @@ int MaynePolak::solve(void* memory) const {
       call.finish(result, parameter_multipliers_ && !interrupted);
       if (interrupted) interrupt::raise_on_return();
     } catch (nb::python_error& error) {
+      m.success = false;
+      m.outcome.object = nb::none();
       if (!error.matches(PyExc_KeyboardInterrupt)) throw;
       // Ctrl-C fell just before or after the engine's own handling of it.
-      m.success = false;
       m.outcome.object = nb::borrow(error.type());
       interrupt::raise_on_return();
     }

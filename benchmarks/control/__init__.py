@@ -1,0 +1,1 @@
+"""Optimal control problems: models, their transcriptions, and a closed loop."""

@@ -1,0 +1,147 @@
+"""`mayne_polak` behind the classic `SolverFactory`, with the contract of the classic IPOPT.
+
+Pyomo's `LegacySolverWrapper` is not used: it refuses `logfile`, `suffixes` and `warmstart`, keeps
+a call's options for later calls, and reports an infeasible model as an error.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from os import PathLike
+from typing import Any
+
+from pyomo.common.collections import Bunch
+from pyomo.common.enums import SolverAPIVersion
+from pyomo.common.gc_manager import PauseGC
+from pyomo.opt import SolverResults, SolverStatus
+from pyomo.repn.plugins.nl_writer import NLWriter
+from pyomo.scripting.solve_config import default_config_block
+
+from pyomo_plugin.classic_results import attach_solution, keep_solution, summarise
+from pyomo_plugin.options import normalise_options
+from pyomo_plugin.solver import MaynePolak
+
+logger = logging.getLogger("pyomo.solvers")
+
+GivenOptions = Mapping[str, Any] | str | None
+
+# These steer an executable and its files. There are none, so they have no effect.
+_FILE_KEYWORDS = {
+    *("executable", "validate", "solver_io", "keepfiles", "solnfile", "io_options"),
+    *("writer_config", "output_fixed_variable_bounds", "include_all_variable_bounds"),
+    *NLWriter.CONFIG,
+}
+
+
+class ClassicMaynePolak:
+    """Mayne and Polak's exact-penalty SQP method, for continuous nonlinear models."""
+
+    name = type = "mayne_polak"
+
+    def __init__(
+        self, options: GivenOptions = None, solver_options: GivenOptions = None, **others: Any
+    ) -> None:
+        _refuse_unknown(others)
+        self._solver = MaynePolak()
+        self.options: Any = Bunch()
+        self.set_options(options)
+        self.set_options(solver_options)
+
+    def __enter__(self) -> ClassicMaynePolak:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._solver = MaynePolak()  # lets go of the model
+
+    def available(self, exception_flag: bool = True) -> bool:
+        return bool(self._solver.available())
+
+    def license_is_valid(self) -> bool:
+        return True
+
+    def version(self) -> tuple[int, ...]:
+        return self._solver.version()
+
+    @classmethod
+    def api_version(cls) -> SolverAPIVersion:
+        return SolverAPIVersion.V1
+
+    def has_capability(self, capability: str) -> bool:
+        return capability in ("linear", "quadratic_objective", "quadratic_constraint")
+
+    def warm_start_capable(self) -> bool:
+        return True
+
+    def default_variable_value(self) -> None:
+        return None
+
+    def config_block(self, init: bool = False) -> Any:
+        """The settings of the `pyomo solve` command."""
+        return default_config_block(self, init)[0]
+
+    def set_options(self, options: GivenOptions) -> None:
+        self.options.update(normalise_options(options))
+
+    def solve(
+        self,
+        model: Any,
+        *,
+        tee: Any = False,
+        logfile: str | PathLike[str] | None = None,
+        load_solutions: bool = True,
+        timelimit: float | None = None,
+        options: GivenOptions = None,
+        options_string: str | None = None,
+        solver_options: GivenOptions = None,
+        warmstart: bool = False,
+        suffixes: Sequence[str] | None = None,
+        symbolic_solver_labels: bool = False,
+        report_timing: bool = False,
+        raise_exception_on_nonoptimal_result: bool = False,
+        **others: Any,
+    ) -> SolverResults:
+        """Options given here override `self.options`, for this call only."""
+        _refuse_unknown(others)
+        merged: dict[str, Any] = {}
+        for source in self.options, options, solver_options, options_string:
+            merged |= normalise_options(source)
+        # `pyomo solve` keeps its time limit among the options. As for IPOPT, 0 means none.
+        limit_option = merged.pop("timelimit", None)
+        streams = list(tee) if isinstance(tee, list | tuple) else [tee or False]
+        with ExitStack() as stack:
+            if logfile is not None:
+                streams.append(stack.enter_context(open(logfile, "w", encoding="utf-8")))
+            results = self._solver.solve(
+                model,
+                tee=streams,
+                time_limit=float(timelimit or limit_option or 0) or None,
+                solver_options=merged,
+                warmstart=warmstart,
+                load_solutions=False,
+                raise_exception_on_nonoptimal_result=raise_exception_on_nonoptimal_result,
+            )
+        with PauseGC():
+            summary = summarise(model, results)
+            solved = results.solution_loader.get_number_of_solutions() > 0
+            if solved and load_solutions:
+                results.solution_loader.load_solution()
+                keep_solution(model, results, suffixes or ())
+            elif solved:
+                attach_solution(summary, model, results, suffixes or (), symbolic_solver_labels)
+        if load_solutions and summary.solver.status != SolverStatus.ok:
+            loaded = "the last iterate" if solved else "nothing"
+            logger.warning(
+                "%s\nLoaded %s into the model '%s'.", summary.solver.message, loaded, model.name
+            )
+        if report_timing:
+            print(results.timing_info.timer)
+        return summary
+
+
+def _refuse_unknown(keywords: Mapping[str, Any]) -> None:
+    for keyword in sorted(keywords.keys() - _FILE_KEYWORDS):
+        raise TypeError(
+            f"mayne_polak has no keyword '{keyword}'. Solver options go in options={{...}}."
+        )

@@ -1,0 +1,98 @@
+"""Collects the active parts of a model, and refuses what is not a continuous NLP."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from pyomo.contrib.solver.common.util import IncompatibleModelError
+from pyomo.core import (
+    Block,
+    Constraint,
+    Expression,
+    ExternalFunction,
+    LogicalConstraint,
+    Objective,
+    Param,
+    SOSConstraint,
+    Suffix,
+    Var,
+)
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.set import Any as AnySet
+from pyomo.core.kernel.block import IBlock
+from pyomo.dae import DerivativeVar, Integral
+from pyomo.gdp import Disjunct, Disjunction
+from pyomo.mpec import Complementarity
+from pyomo.network import Arc
+from pyomo.repn.util import categorize_valid_components
+
+_UNDERSTOOD = {Block, Constraint, Expression, ExternalFunction, Objective, Param, Suffix, Var}
+_GDP = "Solve with 'gdpopt', or fix the indicator variables and apply 'gdp.fix_disjuncts'."
+_DAE = "Discretise the model first, with 'dae.collocation' or 'dae.finite_difference'."
+_REMEDIES = {
+    Disjunction: _GDP,
+    Disjunct: _GDP,
+    LogicalConstraint: "Apply 'core.logical_to_linear' and fix the binary variables.",
+    SOSConstraint: "Deactivate it, or use a mixed-integer solver.",
+    Complementarity: "Apply 'mpec.simple_nonlinear' first.",
+    Arc: "Apply 'network.expand_arcs' first.",
+    DerivativeVar: _DAE,
+    Integral: _DAE,
+}
+
+
+def active_parts(model: Any) -> tuple[Any | None, list[Any]]:
+    """The objective, if there is one, and the constraints."""
+    if not isinstance(model, BlockData | IBlock):
+        raise TypeError(f"mayne_polak solves a Pyomo model or block, not {type(model).__name__}.")
+    if isinstance(model, BlockData) and not model.parent_component().is_constructed():
+        raise IncompatibleModelError(
+            f"The model '{model.name}' is abstract. Solve the result of create_instance()."
+        )
+    _, unknown = categorize_valid_components(model, active=True, valid=_UNDERSTOOD)
+    if unknown:
+        raise IncompatibleModelError(
+            " ".join(_refusal(kind, found) for kind, found in unknown.items())
+        )
+    objectives = list(model.component_data_objects(Objective, active=True))
+    if len(objectives) > 1:
+        raise IncompatibleModelError(
+            f"The model has several active objectives: {_listed(objectives)}. "
+            "Deactivate all but one."
+        )
+    constraints = list(model.component_data_objects(Constraint, active=True))
+    return (objectives[0] if objectives else None), constraints
+
+
+def refuse_undiscretised(leaves: Iterable[Any]) -> None:
+    """Discretisation turns these into plain variables and expressions."""
+    for leaf in leaves:
+        if leaf.ctype is DerivativeVar or leaf.ctype is Integral:
+            raise IncompatibleModelError(_refusal(leaf.ctype, [leaf.parent_component()]))
+
+
+def refuse_discrete(variables: Iterable[Any]) -> None:
+    discrete = [v for v in variables if not v.is_continuous() and not _needs_no_branching(v)]
+    if discrete:
+        raise IncompatibleModelError(
+            f"mayne_polak solves continuous problems, but these discrete variables are not fixed: "
+            f"{_listed(discrete)}. Fix them, apply 'core.relax_integer_vars', or use a "
+            "mixed-integer solver such as 'mindtpy'."
+        )
+
+
+def _needs_no_branching(variable: Any) -> bool:
+    domain = getattr(variable, "domain", ())  # kernel variables have none to read
+    lower, upper = variable.bounds
+    return domain is AnySet or (lower is not None and lower == upper and lower in domain)
+
+
+def _refusal(kind: type, found: list[Any]) -> str:
+    remedy = _REMEDIES.get(kind, "Transform or deactivate it.")
+    return f"mayne_polak cannot handle the {kind.__name__} {_listed(found)}. {remedy}"
+
+
+def _listed(components: list[Any], most: int = 5) -> str:
+    names = ", ".join(f"'{component.name}'" for component in components[:most])
+    return names if len(components) <= most else f"{names} and {len(components) - most} more"

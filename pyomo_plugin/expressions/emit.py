@@ -1,0 +1,70 @@
+"""Replays a tape as CasADi SX, with one vector operation for all like nodes of a level."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import casadi as ca
+import numpy as np
+
+from pyomo_plugin.expressions.branches import guard_branches
+from pyomo_plugin.expressions.tape import CALL, CONSTANT, PARAMETER, SELECT, SUM, VARIABLE, Tape
+from pyomo_plugin.external.callbacks import ExternalCalls
+
+
+def emit(tape: Tape, roots: Sequence[int], x: ca.SX, p: ca.SX, externals: ExternalCalls) -> ca.SX:
+    """The roots as a dense column. Guards for branches are added to the tape."""
+    if not roots:
+        return ca.SX(0, 1)
+    roots = guard_branches(tape, roots)
+    batches, places = _schedule(tape)
+    pool = ca.SX.zeros(len(places))
+
+    # Indices go in as lists, which CasADi converts ten times faster than arrays.
+    def gather(nodes: Sequence[int]) -> ca.SX:
+        return pool.get_nz(False, [places[node] for node in nodes])
+
+    for batch in batches:
+        operation = tape.operations[batch[0]]
+        data = [tape.data[node] for node in batch]
+        operands = [tape.operands[node] for node in batch]
+        if operation == CONSTANT:
+            values = ca.SX(ca.DM(data))
+        elif operation in (VARIABLE, PARAMETER):
+            values = (x if operation == VARIABLE else p).get_nz(False, data)
+        elif operation == SUM:
+            terms = gather([term for row in operands for term in row])
+            values = ca.mtimes(_summing_matrix(data), terms)
+        elif operation == CALL:
+            values = ca.vcat(list(map(externals.symbolic, data, map(gather, operands))))
+        else:
+            columns = [gather(column) for column in zip(*operands, strict=True)]
+            values = _elementwise(operation, columns)
+        first = places[batch[0]]
+        pool.set_nz(values, False, slice(first, first + len(batch)))
+    return gather(roots)
+
+
+def _schedule(tape: Tape) -> tuple[list[list[int]], list[int]]:
+    """The nodes in batches of one level and operation, and each node's place in that order."""
+    operations, levels = np.array(tape.operations), np.array(tape.levels)
+    order = np.lexsort((operations, levels))
+    changes = (np.diff(operations[order]) != 0) | (np.diff(levels[order]) != 0)
+    cuts = [0, *(np.flatnonzero(changes) + 1).tolist(), len(order)]
+    nodes = order.tolist()
+    return [nodes[start:stop] for start, stop in pairwise(cuts)], np.argsort(order).tolist()
+
+
+def _summing_matrix(weights: list[list[float]]) -> ca.DM:
+    """Has a row for each sum and a column for each term."""
+    rows = [row for row, entries in enumerate(weights) for _ in entries]
+    pattern = ca.Sparsity(len(weights), len(rows), list(range(len(rows) + 1)), rows)
+    return ca.DM(pattern, ca.DM([entry for entries in weights for entry in entries]))
+
+
+def _elementwise(operation: int, columns: list[ca.SX]) -> ca.SX:
+    if operation == SELECT:
+        condition, then, otherwise = columns
+        return ca.if_else(condition, then, otherwise)
+    return (ca.SX.unary if len(columns) == 1 else ca.SX.binary)(operation, *columns)

@@ -1,0 +1,1 @@
+"""`ExternalFunction` calls, to Python callbacks and to compiled AMPL libraries."""

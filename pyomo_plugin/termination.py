@@ -1,0 +1,53 @@
+"""How each status reads in Pyomo's two result types."""
+
+from typing import NamedTuple
+
+from pyomo.contrib.solver.common.results import TerminationCondition as Condition
+from pyomo.opt import SolutionStatus as ClassicSolution
+from pyomo.opt import SolverStatus as ClassicStatus
+from pyomo.opt import TerminationCondition as ClassicCondition
+
+from casadi_mp.status import Status
+
+
+class Ending(NamedTuple):
+    condition: Condition
+    classic_condition: ClassicCondition
+    classic_solution: ClassicSolution
+    # As with IPOPT, an iterate that is not optimal is a warning: `load_from` refuses an error.
+    classic_status: ClassicStatus = ClassicStatus.warning
+
+
+_OPTIMAL = Ending(
+    Condition.convergenceCriteriaSatisfied,
+    ClassicCondition.optimal,
+    ClassicSolution.optimal,
+    ClassicStatus.ok,
+)
+_OUT_OF_TIME = Ending(
+    Condition.maxTimeLimit, ClassicCondition.maxTimeLimit, ClassicSolution.stoppedByLimit
+)
+
+ENDINGS = {
+    Status.SOLVED: _OPTIMAL,
+    Status.ACCEPTABLE: _OPTIMAL,
+    Status.INFEASIBLE: Ending(
+        Condition.locallyInfeasible, ClassicCondition.infeasible, ClassicSolution.infeasible
+    ),
+    Status.UNBOUNDED: Ending(
+        Condition.unbounded, ClassicCondition.unbounded, ClassicSolution.unbounded
+    ),
+    Status.INVALID_NUMBER: Ending(
+        Condition.error, ClassicCondition.error, ClassicSolution.error, ClassicStatus.error
+    ),
+    Status.ITERATION_LIMIT: Ending(
+        Condition.iterationLimit, ClassicCondition.maxIterations, ClassicSolution.stoppedByLimit
+    ),
+    Status.WALL_TIME_LIMIT: _OUT_OF_TIME,
+    Status.CPU_TIME_LIMIT: _OUT_OF_TIME,
+    # GDPopt stops on the classic `minStepLength`, but moves on after `other`.
+    Status.STALLED: Ending(Condition.minStepLength, ClassicCondition.other, ClassicSolution.other),
+    Status.USER_STOP: Ending(
+        Condition.interrupted, ClassicCondition.userInterrupt, ClassicSolution.other
+    ),
+}

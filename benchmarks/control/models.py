@@ -25,6 +25,7 @@ class Model:
     state_bounds: tuple[ArrayLike, ArrayLike]
     control_bounds: tuple[ArrayLike, ArrayLike]
     start: ArrayLike
+    goal: ArrayLike  # roughly where the task ends, for the cold guess
     resting_control: ArrayLike
     disturbance: ArrayLike  # standard deviation of the kick to each state, per sample
     sample_time: float
@@ -53,6 +54,7 @@ def cart_pole() -> Model:
         state_bounds=(-limit, limit),
         control_bounds=([-15.0], [15.0]),
         start=[0, pi, 0, 0],
+        goal=[0.0] * 4,
         resting_control=[0.0],
         disturbance=[0.002, 0.004, 0.02, 0.04],
         sample_time=0.05,
@@ -95,6 +97,7 @@ def quadrotor() -> Model:
         state_bounds=(-limit, limit),
         control_bounds=([0.5] * 4, [4.0] * 4),
         start=[0.0] * 12,
+        goal=[3, -2, 2] + [0.0] * 9,
         resting_control=[hover] * 4,
         disturbance=[0.002] * 6 + [0.02] * 6,
         sample_time=0.05,
@@ -115,7 +118,7 @@ def hanging_chain() -> Model:
     ]
     # A parabola that is too shallow and too wide, so that the chain drops and swings.
     shape = [(2.2 * s, -1.6 * s * (1 - s)) for s in np.linspace(0, 1, masses + 2)[1:]]
-    free = [inf] * 2 * masses
+    start, free = np.r_[np.ravel(shape), np.zeros(2 * masses)], [inf] * 2 * masses
     return Model(
         state=state,
         control=end_velocity,
@@ -127,7 +130,8 @@ def hanging_chain() -> Model:
             np.r_[free, 2.5, 0.05, free],
         ),
         control_bounds=([-0.8] * 2, [0.8] * 2),
-        start=[*np.ravel(shape), *np.zeros(2 * masses)],
+        start=start,
+        goal=start,
         resting_control=[0.0] * 2,
         disturbance=[0.001] * (2 * masses + 2) + [0.02] * 2 * masses,
         sample_time=0.05,
@@ -159,6 +163,7 @@ def vehicle() -> Model:
         state_bounds=([-inf, -inf, -inf, 0.0], [inf, inf, inf, 10.0]),
         control_bounds=([-4.0, -0.4, 0.0], [2.0, 0.4, inf]),
         start=[0, 0, 0, 5.0],
+        goal=[50, 0, 0, 10.0],
         resting_control=[0.0] * 3,
         disturbance=[0.01, 0.01, 0.002, 0.03],
         sample_time=0.1,

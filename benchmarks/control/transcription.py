@@ -49,7 +49,7 @@ METHODS: dict[str, Callable[[Model, float], Interval]] = {
 
 @dataclass(frozen=True)
 class ControlProblem:
-    """`arguments` hold the bounds and a cold guess: the plant rests at its start."""
+    """`arguments` hold the bounds and a cold guess: a straight line from start to goal."""
 
     model: Model
     nlp: dict[str, Any]
@@ -74,14 +74,16 @@ def transcribe(model: Model, method: str, stages: int, step: float) -> ControlPr
     g = ca.vec(stage_rows.map(stages)(columns, ca.horzcat(columns[:states, 1:], last)))
 
     def over_stages(state: ArrayLike, control: ArrayLike, inner_state: ArrayLike) -> Vector:
-        stage = np.r_[state, control, np.tile(inner_state, points)]
-        values: Vector = np.r_[np.tile(stage, stages), state].astype(float)
+        grid = np.ones((stages + 1, 1))
+        table = np.hstack([grid * state, grid * control, np.tile(grid * inner_state, points)])
+        values: Vector = table.ravel()[: x.numel()]
         values[:states] = model.start
         return values
 
     free, paths = np.full(states, np.inf), model.path.numel()
+    line = np.linspace(np.asarray(model.start), np.asarray(model.goal), stages + 1)
     arguments = {
-        "x0": over_stages(model.start, model.resting_control, model.start),
+        "x0": over_stages(line, model.resting_control, line),
         "lbx": over_stages(model.state_bounds[0], model.control_bounds[0], -free),
         "ubx": over_stages(model.state_bounds[1], model.control_bounds[1], free),
         "lbg": np.zeros(g.numel()),

@@ -45,6 +45,7 @@ class ClassicMaynePolak:
     ) -> None:
         _refuse_unknown(others)
         self._solver = MaynePolak()
+        self.config = self._solver.config  # scripts written for "ipopt_v2" expect it
         self.options: Any = Bunch()
         self.set_options(options)
         self.set_options(solver_options)
@@ -52,8 +53,8 @@ class ClassicMaynePolak:
     def __enter__(self) -> ClassicMaynePolak:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._solver = MaynePolak()  # lets go of the model
+    def __exit__(self, *exception: object) -> None:
+        self._solver.__exit__(*exception)
 
     def available(self, exception_flag: bool = True) -> bool:
         return bool(self._solver.available())
@@ -116,7 +117,7 @@ class ClassicMaynePolak:
             results = self._solver.solve(
                 model,
                 tee=streams,
-                time_limit=float(timelimit or limit_option or 0) or None,
+                time_limit=float(timelimit or limit_option or 0) or self.config.time_limit,
                 solver_options=merged,
                 warmstart=warmstart,
                 load_solutions=False,

@@ -38,13 +38,17 @@ class Loader(SolutionLoader):
         }
         slope = -translation.sense
         multipliers = {
-            "dual": np.append(result.lam_g, np.zeros(len(translation.constant_rows))),
             "rc": result.lam_x,
             "ipopt_zL_out": np.minimum(result.lam_x, 0.0),
             "ipopt_zU_out": np.maximum(result.lam_x, 0.0),
         }
         # Adding 0 turns -0.0 into 0.0.
         self._slopes = {name: slope * numbers + 0.0 for name, numbers in multipliers.items()}
+        # GDPopt reads the side of a cut from the dual's sign, even for an inactive row, where an
+        # interior-point solver leaves a tiny number. So a zero carries the sign of its bound.
+        rows = np.append(result.lam_g, np.zeros(len(translation.constant_rows)))
+        zeros = np.where(translation.has_lower, -0.0, 0.0)
+        self._slopes["dual"] = slope * np.where(rows == 0, zeros, rows)
 
     def get_number_of_solutions(self) -> int:
         return 1

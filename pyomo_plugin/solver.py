@@ -52,6 +52,9 @@ class MaynePolak(SolverBase):
         super().__init__(**config)
         self._session = Session()
 
+    def __exit__(self, *_: object) -> None:
+        self._session = Session()  # lets go of the model
+
     def available(self) -> Availability:
         return Availability.FullLicense
 

@@ -48,6 +48,8 @@ class Translation:
         varies = (np.array(tape.traits, dtype=int)[triples[:, 1]] & VARYING) != 0
         self.rows = [constraints[row] for row in np.flatnonzero(varies).tolist()]
         self.constant_rows = [constraints[row] for row in np.flatnonzero(~varies).tolist()]
+        lower = np.concatenate([triples[varies, 0], triples[~varies, 0]])
+        self.has_lower = lower != tape.constant(-math.inf)  # for the rows, then the constant rows
         self._roots = [cost, *triples[varies, 1].tolist()]
         self._switches = find_switches(tape)
 

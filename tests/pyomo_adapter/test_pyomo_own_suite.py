@@ -1,0 +1,36 @@
+"""Pyomo's own solver tests, as installed: every case that it runs for IPOPT, with this solver.
+
+The cases with `presolve` in their name are left out. They repeat the others with the NL writer's
+presolve turned on, and no NL file is written here.
+"""
+
+import inspect
+import re
+import warnings
+
+import pytest
+
+from pyomo_plugin import MaynePolak
+
+with warnings.catch_warnings(action="ignore", category=pytest.PytestUnknownMarkWarning):
+    from pyomo.contrib.solver.tests.solvers import test_solvers as suite
+
+CASES = [
+    pytest.param(group, inspect.getclosurevars(case).nonlocals["func"], id=name)
+    for group in (suite.TestDualSignConvention, suite.TestSolvers, suite.TestLegacySolverInterface)
+    for name, case in vars(group).items()
+    if re.fullmatch(r"test_\w+_\d+_ipopt", name)
+]
+
+
+def test_the_suite_was_found():
+    assert len(CASES) >= 45
+
+
+@pytest.mark.parametrize(("group", "case"), CASES)
+def test_case(group, case, monkeypatch):
+    # The suite tells a local solver, and one that has duals, by these two names.
+    monkeypatch.setattr(suite, "Ipopt", MaynePolak)
+    monkeypatch.setattr(suite, "dual_solvers", [("mayne_polak", MaynePolak)])
+    arguments = ("mayne_polak", MaynePolak, False)
+    case(group(), *arguments[: case.__code__.co_argcount - 1])

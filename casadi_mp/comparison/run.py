@@ -1,0 +1,45 @@
+"""What one solver did on one problem."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from casadi_mp.arrays import Vector
+
+
+@dataclass(frozen=True)
+class Run:
+    """`status` is the solver's own word; `verdict` follows from the independent KKT check."""
+
+    solver: str
+    verdict: str
+    status: str = ""
+    objective: float | None = None
+    feasibility: float | None = None
+    stationarity: float | None = None
+    complementarity: float | None = None
+    iterations: int | None = None
+    objective_evaluations: int | None = None
+    gradient_evaluations: int | None = None
+    hessian_evaluations: int | None = None
+    setup_time: float | None = None
+    solve_time: float | None = None
+    repeats: int = 0
+    message: str = ""
+    x: Vector | None = None
+    history: dict[str, list[Any]] = field(default_factory=dict)
+
+    @property
+    def solved(self) -> bool:
+        return self.verdict == "solved"
+
+    def record(self) -> dict[str, Any]:
+        """The scalars, as plain Python values. What is unknown or not finite is None."""
+        names = [entry.name for entry in fields(self) if entry.name not in ("x", "history")]
+        return {name: finite_or_none(getattr(self, name)) for name in names}
+
+
+def finite_or_none(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value

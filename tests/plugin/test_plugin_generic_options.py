@@ -154,16 +154,15 @@ class TestIterationCallback:
 
 
 class TestDetectSimpleBounds:
-    x = ca.SX.sym("x", 2)
-    nlp = {  # noqa: RUF012
-        "x": x,
-        "f": ca.sumsqr(x - 3),
-        "g": ca.vertcat(2 * x[0], x[0] * x[1], -x[1]),
-    }
-    data = {"x0": 0, "lbg": [0, -ca.inf, -10], "ubg": [1, 1, 0]}  # noqa: RUF012
+    def setup_method(self):
+        x = ca.SX.sym("x", 2)
+        rows = ca.vertcat(2 * x[0] + 1, x[0] * x[1], -x[1])
+        self.nlp = {"x": x, "f": ca.sumsqr(x - 3), "g": rows}
+        self.data = {"x0": [0.2, 1], "lbg": [0, -ca.inf, -10], "ubg": [2, 1, 0]}
 
-    def test_outputs_are_ipopts(self):
-        assert_agrees_with_ipopt(self.nlp, self.data, detect_simple_bounds=True)
+    def test_outputs_are_those_of_ipopt_without_it(self):
+        found = make_solver(self.nlp, detect_simple_bounds=True)(**self.data)
+        assert_same_solution(found, make_solver(self.nlp, "ipopt")(**self.data))
 
     def test_the_callback_gets_the_users_rows(self):
         callback = IterationCallback(self.nlp)

@@ -147,6 +147,7 @@ bool Call::observe(casadi_int iteration, double f, nb::handle values, nb::handle
     nlp.g = nlp.lam_x + n;
     nlp.lam_g = nlp.g + user_rows;
     casadi_nlpsol_detect_bounds_after(&nlp);
+    write_bound_rows(nlp);
   }
   m.arg[NLPSOL_X] = nlp.z;
   m.arg[NLPSOL_F] = &f;

@@ -49,10 +49,12 @@ int MaynePolak::init_mem(void* memory) const {
 // Every direct call from Python is given memory 0, even while another thread is using it.
 int MaynePolak::eval(const double** arg, double** res, casadi_int* iw, double* w,
                      void* memory) const {
-  auto& busy = static_cast<Memory*>(memory)->busy;
-  if (!busy.exchange(true)) {
-    OnExit done{[&] { busy = false; }};
-    return Nlpsol::eval(arg, res, iw, w, memory);
+  auto& m = *static_cast<Memory*>(memory);
+  if (!m.busy.exchange(true)) {
+    OnExit done{[&] { m.busy = false; }};
+    const int flag = Nlpsol::eval(arg, res, iw, w, memory);
+    if (flag == 0) write_bound_rows(m.d_nlp);
+    return flag;
   }
   const int spare = checkout();
   OnExit done{[&] { release(spare); }};

@@ -32,6 +32,18 @@ struct Memory : casadi::NlpsolMemory {
   Reference outcome;  // what `Backend.stats` describes
 };
 
+// Writes the values of the rows that detect_simple_bounds made into bounds. CasADi's own formula
+// for them is wrong unless the row is a plain variable.
+inline void write_bound_rows(const casadi::casadi_nlpsol_data<double>& nlp) {
+  const auto& rows = nlp.prob->detect_bounds;
+  if (rows.ng == 0 || !nlp.g) return;
+  for (casadi_int k = 0; k < rows.nb; ++k) {
+    const casadi_int variable = rows.target_x[k];
+    const double step = nlp.z[variable] - (nlp.x0 ? nlp.x0[variable] : 0);
+    nlp.g[rows.target_g[k]] = nlp.detect_bounds.b[k] + nlp.detect_bounds.a[k] * step;
+  }
+}
+
 class MaynePolak : public casadi::Nlpsol {
  public:
   MaynePolak(const std::string& name, const casadi::Function& nlp) : Nlpsol(name, nlp) {}

@@ -34,7 +34,7 @@ def control_with_do_mpc(name):
     mpc.bounds["lower", "_u", "torque"], mpc.bounds["upper", "_u", "torque"] = -0.5, 0.5
     mpc.bounds["lower", "_x", "rate"] = -0.8
     mpc.setup()
-    mpc.S = ca.nlpsol("S", name, mpc.nlp, quiet_options(name, record_time=True))
+    mpc.S = ca.nlpsol("S", name, mpc.nlp, {name: quiet_options(name)[name]})
 
     state, torques = np.array([1.0, 0.0]), []
     mpc.x0 = state
@@ -68,7 +68,8 @@ def design_with_aerosandbox(name):
 
     class Opti(asb.Opti):
         def solver(self, _, options):
-            super().solver(name, {**options, **quiet_options(name)})
+            renamed = {key.replace("ipopt.", f"{name}."): value for key, value in options.items()}
+            super().solver(name, renamed)
 
     opti = Opti()
     aspect_ratio = opti.variable(init_guess=10, log_transform=True)
@@ -81,7 +82,7 @@ def design_with_aerosandbox(name):
     opti.subject_to(pressure * area * lift_coefficient / weight >= 1)
     opti.subject_to(440 * area / weight >= 1)
     opti.minimize(pressure * area * drag_coefficient)
-    solution = opti.solve(verbose=False)
+    solution = opti.solve(verbose=False, options={"ipopt.tol": 1e-10})
     return [solution(value) for value in (aspect_ratio, area, speed)], solution.stats()
 
 

@@ -17,7 +17,12 @@ _SILENCE: dict[str, Options] = {
     "ipopt": {"ipopt.print_level": 0, "ipopt.sb": "yes"},
     "fatrop": {"fatrop.print_level": 0},
     "uno": {"uno.logger": "SILENT"},
-    "sqpmethod": {"print_header": False, "print_iteration": False, "print_status": False},
+    "sqpmethod": {
+        "qpsol_options.error_on_fail": False,  # else a failed QP prints all its data
+        "print_header": False,
+        "print_iteration": False,
+        "print_status": False,
+    },
 }
 _QP_SILENCE: dict[str, Options] = {
     "qpoases": {"qpsol_options.printLevel": "none"},

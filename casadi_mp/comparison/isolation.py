@@ -26,6 +26,7 @@ def _child(work: Callable[[], object], sender: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
     os.dup2(2, 1)  # a solver's log must not mix with the parent's results
+    outcome: tuple[object, Exception | None]
     try:
         outcome = work(), None
     except Exception as error:

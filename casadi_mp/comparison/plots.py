@@ -52,7 +52,8 @@ def convergence_plot(runs: Sequence[Run], path: str | PathLike[str] | None) -> F
     if not drawn:
         raise ValueError("No solver here reported a history; mayne_polak and ipopt do.")
     figure, panels = pyplot().subplots(1, 3, figsize=(11, 3.8), layout="constrained")
-    lines, steps = {}, {}
+    lines: dict[str, Any] = {}
+    steps: dict[str, Any] = {}
     for axes, (key, title) in zip(panels, _PANELS.items(), strict=True):
         axes.set(title=title, xlabel="iteration", yscale="linear" if key == "obj" else "log")
         axes.locator_params(axis="x", integer=True)

@@ -1,0 +1,39 @@
+"""The `mayne-polak` command."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from casadi_mp.cli.arguments import parser
+from casadi_mp.cli.compare import compare_command
+from casadi_mp.cli.output import ExitCode, complain
+from casadi_mp.cli.solve import solve_command
+from casadi_mp.comparison.casadi_errors import interruptible
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # file names come in any encoding
+    arguments = parser().parse_args(argv)
+    command = solve_command if arguments.command == "solve" else compare_command
+    try:
+        with interruptible():
+            code = command(arguments)
+            sys.stdout.flush()
+        return code
+    except KeyboardInterrupt:
+        complain("interrupted")
+        return ExitCode.INTERRUPTED
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Python would fail again on its last flush.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return ExitCode.BROKEN_PIPE
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        complain(str(error) or "out of memory")
+        return ExitCode.BAD_INPUT

@@ -1,0 +1,113 @@
+"""`mayne-polak compare`."""
+
+from __future__ import annotations
+
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import casadi as ca
+from tqdm import tqdm
+
+from casadi_mp.cli.folder_report import folder_report
+from casadi_mp.cli.nl import NlError, nl_files, problem_name, read_nl
+from casadi_mp.cli.output import ExitCode, error_line, print_csv, print_json
+from casadi_mp.cli.solve import checked_options
+from casadi_mp.comparison.contenders import Contender, contenders
+from casadi_mp.comparison.isolation import measure_isolated
+from casadi_mp.comparison.plots import performance_profile, pyplot
+from casadi_mp.comparison.report import Comparison
+from casadi_mp.comparison.run import Run
+
+_OURS = "mayne_polak"
+
+
+def compare_command(arguments: Namespace) -> ExitCode:
+    chosen = _contenders(arguments.solvers, arguments.option)
+    if arguments.plot:
+        _check_plot(arguments.plot)
+    return (_compare_folder if arguments.path.is_dir() else _compare_file)(arguments, chosen)
+
+
+def _contenders(listed: str, options: Sequence[tuple[str, Any]]) -> list[Contender]:
+    solvers: dict[str, dict[str, Any]] = {n.strip(): {} for n in listed.split(",") if n.strip()}
+    for solver in solvers:
+        if not (solver.isidentifier() and ca.has_nlpsol(solver)):
+            raise ValueError(f"CasADi has no nlpsol solver {solver!r}, or cannot load it")
+    for key, value in options:
+        solver, name = key.split(".", 1) if "." in key else (_OURS, key)
+        if solver not in solvers:
+            raise ValueError(f"option {key!r} is for {solver}, which is not among --solvers")
+        solvers[solver][name] = value
+    if _OURS in solvers:
+        solvers[_OURS] = checked_options(solvers[_OURS])
+    return contenders({solver: _for_nlpsol(solver, given) for solver, given in solvers.items()})
+
+
+def _for_nlpsol(solver: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Most solvers keep their own options in a dictionary of their name; `sqpmethod` does not."""
+    known = ca.nlpsol_options(solver)
+    return {
+        f"{solver}.{name}" if solver in known and name.split(".")[0] not in known else name: value
+        for name, value in given.items()
+    }
+
+
+def _check_plot(path: Path) -> None:
+    """Better now than after the solves."""
+    formats = pyplot().Figure().canvas.get_supported_filetypes()
+    if path.suffix[1:].lower() not in formats:
+        raise ValueError(f"{path}: the image's name must end in one of .{', .'.join(formats)}")
+    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+        raise ValueError(f"{path}: cannot write an image there")
+
+
+def _runs(path: Path, arguments: Namespace, chosen: Sequence[Contender]) -> tuple[list[Run], bool]:
+    problem = read_nl(path).problem
+    runs = [measure_isolated(problem, c, arguments.time_limit, arguments.repeats) for c in chosen]
+    return runs, problem.sign < 0
+
+
+def _print(results: Mapping[str, Sequence[Run]], text: str, form: str) -> ExitCode:
+    records = [
+        {"problem": name, **run.record(), "same_point": Comparison(runs).same_point}
+        for name, runs in results.items()
+        for run in runs
+    ]
+    if form == "text":
+        print(text)
+    else:
+        (print_json if form == "json" else print_csv)(records)
+    solved = all(run.solved for runs in results.values() for run in runs)
+    return ExitCode.SOLVED if solved else ExitCode.NOT_SOLVED
+
+
+def _compare_file(arguments: Namespace, chosen: Sequence[Contender]) -> ExitCode:
+    runs, maximize = _runs(arguments.path, arguments, chosen)
+    comparison = Comparison(runs, maximize)
+    code = _print({problem_name(arguments.path): runs}, str(comparison), arguments.format)
+    if arguments.plot:
+        comparison.plot(arguments.plot)
+    return code
+
+
+def _compare_folder(arguments: Namespace, chosen: Sequence[Contender]) -> ExitCode:
+    paths = nl_files(arguments.path)
+    results: dict[str, list[Run]] = {}
+    tqdm.monitor_interval = 0  # its thread would not survive the forks
+    try:
+        for path in tqdm(paths, unit="problem", miniters=1):
+            name = path.name if problem_name(path) in results else problem_name(path)
+            try:
+                results[name], _ = _runs(path, arguments, chosen)
+            except NlError as error:
+                tqdm.write(error_line(str(error)), file=sys.stderr)
+    finally:  # after Ctrl-C too, the finished problems are worth having
+        if results:
+            code = _print(results, folder_report(results), arguments.format)
+    if results and arguments.plot:
+        performance_profile(list(results.values()), arguments.plot)
+    return code if len(results) == len(paths) else ExitCode.BAD_INPUT

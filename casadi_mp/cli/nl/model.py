@@ -1,0 +1,37 @@
+"""From a path to a problem."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import NamedTuple
+
+import casadi as ca
+
+from casadi_mp.algorithm.problem import Names
+from casadi_mp.cli.nl.files import read_names
+from casadi_mp.cli.nl.header import read_header
+from casadi_mp.cli.nl.lines import Lines, NlError
+from casadi_mp.cli.nl.segments import Segments
+from casadi_mp.comparison.problem import Problem, nlp_problem
+
+
+class NlModel(NamedTuple):
+    problem: Problem
+    names: Names
+
+
+def read_nl(path: Path) -> NlModel:
+    """Raises NlError, whose message begins with the path."""
+    try:
+        lines = Lines(path)
+        header = read_header(lines)
+        segments = Segments(lines, header)
+        nlp = {"x": segments.x, "f": segments.objective, "g": ca.vcat(segments.rows)}
+        (lbx, ubx), (lbg, ubg) = segments.bounds["b"].T, segments.bounds["r"].T
+        arguments = {"x0": segments.start, "lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg}
+        names = read_names(path, header.variables, header.rows)
+        return NlModel(nlp_problem(nlp, arguments, segments.maximize), names)
+    except OSError as error:
+        raise NlError(f"{path}: {error.strerror}") from None
+    except ValueError as error:
+        raise NlError(f"{path}: {error}") from None

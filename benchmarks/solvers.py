@@ -28,7 +28,14 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "qpsol": "qrqp",
         "qpsol_options": {"error_on_fail": False, "print_header": False, "print_iter": False},
     },
-    "uno": {"uno": {"preset": "filtersqp", "logger": "SILENT"}},
+    "uno": {
+        "uno": {
+            "preset": "filtersqp",
+            "logger": "SILENT",
+            "primal_tolerance": TOLERANCE,
+            "dual_tolerance": TOLERANCE,
+        }
+    },
 }
 
 

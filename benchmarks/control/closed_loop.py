@@ -60,7 +60,7 @@ def closed_loop(
     plant = ca.Function(
         "plant", [model.state, model.control], [shooting(model, model.sample_time)[2]]
     )
-    state, last = ca.DM(model.start), ipopt(**problem.arguments)
+    state, last = ca.DM(np.asarray(model.start, float)), ipopt(**problem.arguments)
     for _ in range(samples):
         kick = random.normal(0, np.asarray(model.disturbance, float))
         state = plant(state, last["x"][states : states + controls]) + kick

@@ -74,8 +74,8 @@ def transcribe(model: Model, method: str, stages: int, step: float) -> ControlPr
     g = ca.vec(stage_rows.map(stages)(columns, ca.horzcat(columns[:states, 1:], last)))
 
     def over_stages(state: ArrayLike, control: ArrayLike, inner_state: ArrayLike) -> Vector:
-        grid = np.ones((stages + 1, 1))
-        table = np.hstack([grid * state, grid * control, np.tile(grid * inner_state, points)])
+        parts = [state, control, *[inner_state] * points]
+        table = np.hstack([np.ones((stages + 1, 1)) * np.asarray(part, float) for part in parts])
         values: Vector = table.ravel()[: x.numel()]
         values[:states] = model.start
         return values

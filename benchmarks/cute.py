@@ -1,0 +1,68 @@
+"""Cold solves of a corpus, in two classes of size."""
+
+from __future__ import annotations
+
+from collections import Counter
+from pathlib import Path
+
+from benchmarks.corpus import LARGEST_SMALL, corpus_problems
+from benchmarks.results import (
+    Findings,
+    Runs,
+    losses,
+    ratio_target,
+    setup_times,
+    solve_times,
+    titled,
+)
+from benchmarks.settings import Settings
+from benchmarks.solvers import options
+from casadi_mp.comparison.contenders import Contender
+from casadi_mp.comparison.isolation import measure_isolated
+
+
+def solve_corpus(folder: Path, settings: Settings, small: bool) -> dict[str, Runs]:
+    # On a model without stages fatrop is a dense method, and would run out of memory.
+    solvers = [solver for solver in settings.solvers if small or solver != "fatrop"]
+    return {
+        name: {
+            solver: measure_isolated(
+                problem, Contender(solver, solver, options(solver)), settings.seconds(solver)
+            )
+            for solver in solvers
+        }
+        for name, problem in corpus_problems(folder, small)
+    }
+
+
+def verdict_table(title: str, results: dict[str, Runs]) -> str:
+    counts: dict[str, Counter[str]] = {}
+    for runs in results.values():
+        for solver, run in runs.items():
+            counts.setdefault(solver, Counter())[run.verdict] += 1
+    verdicts = ("solved", "inaccurate", "false success", "failed", "time limit", "error", "crash")
+    rows = [[solver, *(str(count[v]) for v in verdicts)] for solver, count in counts.items()]
+    return titled(title, [["", *verdicts], *rows])
+
+
+def corpus_findings(results: dict[str, Runs], settings: Settings, small: bool) -> Findings:
+    if not results:
+        return Findings()
+    work = f"Corpus, size {'≤' if small else '>'} {LARGEST_SMALL}"
+    times = [solve_times(runs) for runs in results.values()]
+    iterations = [
+        {
+            solver: (run.iterations or 0) + 1.0 if run.solved else None
+            for solver, run in runs.items()
+        }
+        for runs in results.values()
+    ]
+    return Findings(
+        [
+            ratio_target(work, times, settings.solvers, "ipopt", 0.25 if small else 0.8),
+            ratio_target("  iterations + 1", iterations, settings.solvers, "ipopt", 0.7),
+        ],
+        [verdict_table(work, results)],
+        [line for name, runs in results.items() for line in losses(name, runs)],
+        [setup_times(runs) for runs in results.values()],
+    )

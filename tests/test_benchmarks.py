@@ -1,0 +1,137 @@
+"""Keeps the benchmarks working, on small instances. Nothing here judges a time."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import casadi as ca
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from scipy.integrate import solve_ivp
+
+ROOT = Path(__file__).parent.parent
+sys.path.append(str(ROOT))  # the benchmarks are not installed with the package
+
+from benchmarks.control.closed_loop import WARM_STARTS, closed_loop  # noqa: E402
+from benchmarks.control.transcription import METHODS, MODELS, mpc_problem, trajectory_problem  # noqa: E402
+from benchmarks.growth import growth_per_decade  # noqa: E402
+from benchmarks.results import losses, ratio_target  # noqa: E402
+from benchmarks.solvers import build, control_options, options  # noqa: E402
+from casadi_mp.comparison.run import Run  # noqa: E402
+
+
+def run(*words):
+    command = [sys.executable, "-m", *map(str, words)]
+    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
+
+
+@pytest.fixture
+def corpus(tmp_path):
+    for size in (2, 120):
+        model = pyo.ConcreteModel()
+        model.x = pyo.Var(range(size), bounds=(0, None), initialize=1)
+        model.cost = pyo.Objective(expr=sum((x - 2) ** 2 for x in model.x.values()))
+        model.ball = pyo.Constraint(expr=sum(x**2 for x in model.x.values()) <= 1)
+        model.write(str(tmp_path / f"ball{size}.nl"))
+    return tmp_path
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("name", MODELS)
+def test_a_trajectory_obeys_its_plant_and_meets_its_bounds(name, method):
+    stages = 50
+    problem = trajectory_problem(name, method, stages)
+    model, ipopt = problem.model, build("ipopt", problem.nlp, options("ipopt"))
+    solution = ipopt(**problem.arguments)
+    assert ipopt.stats()["success"]
+    states, controls = model.state.numel(), model.control.numel()
+    x, lam_x = (
+        solution[key].full().ravel()[:-states].reshape(stages, -1) for key in ("x", "lam_x")
+    )
+    assert np.abs(lam_x[1:, :states]).max() > 1e-3
+    assert np.abs(lam_x[:, states]).max() > 1e-3
+    if model.path.numel():
+        assert solution["lam_g"].full().reshape(stages, -1)[:, -1].min() < -1e-3
+    rate = ca.Function("rate", [model.state, model.control], [model.rate])
+    state, control = x[5, :states], x[5, states : states + controls]
+    span = (0, model.duration / stages)
+    exact = solve_ivp(lambda _, y: rate(y, control).nonzeros(), span, state, rtol=1e-9).y[:, -1]
+    assert np.abs(x[6, :states] - exact).max() < 0.02 * np.abs(exact - state).max()
+
+    fatrop = build("fatrop", problem.nlp, control_options("fatrop", problem.arguments))
+    fatrop(**{**problem.arguments, "x0": solution["x"]})
+    assert fatrop.stats()["nx"] == [states] * (stages + 1)
+
+
+@pytest.mark.parametrize("warm_start", WARM_STARTS)
+def test_a_warm_start_is_what_its_name_says(warm_start):
+    problem = mpc_problem("vehicle", "shooting")
+    ipopt = build("ipopt", problem.nlp, options("ipopt"))
+    ours = build("mayne_polak", problem.nlp, options("mayne_polak"))
+    first, second = closed_loop(problem, ours, ipopt, warm_start, 2)
+    source = ipopt(**first.arguments) if warm_start == "ipopt" else first.solution
+    width, shift = problem.stage_variables, problem.stage_rows * (warm_start != "unshifted")
+    assert second.arguments["x0"].nonzeros()[width:-width] == source["x"].nonzeros()[2 * width :]
+    if warm_start == "absent":
+        assert "lam_g0" not in second.arguments
+    else:
+        assert second.arguments["lam_g0"].nonzeros()[:20] == source["lam_g"].nonzeros()[shift:][:20]
+    disturbance = float(ca.norm_inf(second.arguments["lbx"][:4] - source["x"][width : width + 4]))
+    assert 1e-4 < disturbance < 0.2
+
+
+def test_ratios_leave_out_what_either_solver_missed():
+    costs = [
+        {"mayne_polak": 1.0, "ipopt": 2.0},
+        {"mayne_polak": 1.0, "ipopt": 8.0},
+        {"mayne_polak": None, "ipopt": 1.0},
+    ]
+    solvers = ["mayne_polak", "ipopt"]
+    target = ratio_target("", costs, solvers, "ipopt", 0.3)
+    assert (target.cells, target.met) == ({"mayne_polak": "2/3", "ipopt": "0.25× (3/3)"}, True)
+    assert ratio_target("", costs, solvers, "ipopt", 0.2).met is False
+    assert ratio_target("", costs[2:], solvers, "ipopt", 9).met is False
+
+
+def test_growth_is_the_largest_factor_for_ten_times_the_stages():
+    assert growth_per_decade([1, 10, 1000], [1, 10, 4000]) == pytest.approx(20)
+    assert growth_per_decade([1, 10, 100], [1, 10, None]) is None
+
+
+@pytest.mark.parametrize(
+    ("ours", "words"),
+    [
+        (Run("", "failed"), "solved by ipopt"),
+        (Run("", "solved", objective=1.0, solve_time=3.0), "slower"),
+        (Run("", "solved", objective=2.0, solve_time=1.0), "worse optimum"),
+    ],
+)
+def test_each_kind_of_loss_is_listed(ours, words):
+    ipopt = Run("ipopt", "solved", objective=1.0, solve_time=2.0)
+    (line,) = losses("case", {"mayne_polak": ours, "ipopt": ipopt})
+    assert words in line
+
+
+def test_one_command_prints_every_row(corpus):
+    small = "--models vehicle --methods shooting --samples 2 --stages 10 20 40 --peers ipopt fatrop"
+    done = run("benchmarks", "--corpus", corpus, "--profile", corpus / "p.svg", *small.split())
+    assert done.returncode == 0, done.stderr
+    rows = ("size ≤ 100", "size > 100", "per sample", "20 stages", "Time per iteration", "Memory")
+    for row in (*rows, "Peak memory", "Constructing"):
+        assert re.search(rf"{row}.* (met|MISSED)$", done.stdout, re.MULTILINE), row
+    assert re.search(r"per sample +8/8 +\S+ \(8/8\) +\S+ \(8/8\)", done.stdout)
+    assert "ipopt (2 solved)" in (corpus / "p.svg").read_text()
+
+
+def test_the_other_peers_run_too(corpus):
+    done = run("benchmarks", "--corpus", corpus, "--parts", "small", "--peer-time-limit", 20)
+    for peer in ("fatrop", "sqpmethod", "uno"):
+        assert re.search(rf"^{peer} +1 ", done.stdout, re.MULTILINE), done.stdout + done.stderr
+
+
+def test_random_starts_count_five_runs_of_the_small_problem(corpus):
+    done = run("benchmarks.random_starts", corpus)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert re.search(r"^mayne_polak +5 ", done.stdout, re.MULTILINE)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import sys
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -14,7 +13,7 @@ from tqdm import tqdm
 
 from casadi_mp.cli.folder_report import folder_report
 from casadi_mp.cli.nl import NlError, nl_files, problem_name, read_nl
-from casadi_mp.cli.output import ExitCode, error_line, print_csv, print_json
+from casadi_mp.cli.output import ExitCode, complain, print_csv, print_json
 from casadi_mp.cli.solve import checked_options
 from casadi_mp.comparison.contenders import Contender, contenders
 from casadi_mp.comparison.isolation import measure_isolated
@@ -66,7 +65,9 @@ def _check_plot(path: Path) -> None:
 
 
 def _runs(path: Path, arguments: Namespace, chosen: Sequence[Contender]) -> tuple[list[Run], bool]:
-    problem = read_nl(path).problem
+    problem, _, warning = read_nl(path)
+    if warning:
+        complain(warning)
     runs = [measure_isolated(problem, c, arguments.time_limit, arguments.repeats) for c in chosen]
     return runs, problem.sign < 0
 
@@ -104,7 +105,7 @@ def _compare_folder(arguments: Namespace, chosen: Sequence[Contender]) -> ExitCo
             try:
                 results[name], _ = _runs(path, arguments, chosen)
             except NlError as error:
-                tqdm.write(error_line(str(error)), file=sys.stderr)
+                complain(str(error))
     finally:  # after Ctrl-C too, the finished problems are worth having
         if results:
             code = _print(results, folder_report(results), arguments.format)

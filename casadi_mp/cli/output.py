@@ -9,6 +9,8 @@ from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from typing import Any
 
+from tqdm import tqdm
+
 from casadi_mp.comparison.tables import printable
 
 
@@ -23,12 +25,9 @@ class ExitCode(IntEnum):
     BROKEN_PIPE = 141
 
 
-def error_line(cause: str) -> str:
-    return f"mayne-polak: {printable(cause)}"
-
-
 def complain(cause: str) -> None:
-    print(error_line(cause), file=sys.stderr)
+    """One line on standard error, clear of any progress bar."""
+    tqdm.write(f"mayne-polak: {printable(cause)}", file=sys.stderr)
 
 
 def print_json(value: object) -> None:

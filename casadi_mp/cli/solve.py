@@ -36,6 +36,8 @@ def solve_command(arguments: Namespace) -> ExitCode:
     given = {name.removeprefix("mayne_polak."): value for name, value in arguments.option}
     options = checked_options({"print_level": 5 if arguments.verbose else 0, **given})
     model = read_nl(arguments.path)
+    if model.warning:
+        complain(model.warning)
     problem = model.problem
     if problem.sign < 0 and options["print_level"]:
         complain("the model is a maximisation, so this log shows the negative of its objective")

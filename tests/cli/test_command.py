@@ -91,6 +91,13 @@ def test_bad_input_gets_one_line(words, cause, run, tmp_path, monkeypatch):
     assert cause in err
 
 
+@pytest.mark.parametrize("command", ["solve", "compare"])
+def test_a_last_number_that_may_be_cut_gets_a_warning(command, run, tmp_path):
+    assert run(command, written(tmp_path))[::2] == (0, "")
+    code, _, err = run(command, written(tmp_path, DISC[:-2]))
+    assert (code, "check that the file is complete" in err) == (0, True)
+
+
 def test_a_file_name_cannot_break_the_error_line(run):
     assert run("solve", "a\n\x1b[2J.nl")[2] == "mayne-polak: a\\n\\x1b[2J.nl: no such file\n"
 

@@ -29,6 +29,7 @@ def assert_is_the_disc(path):
 SAME = {
     "plain": DISC,
     "windows": DISC.replace("\n", "\r\n"),
+    "no last line end": DISC.rstrip(),
     "old mac": DISC.replace("\n", "\r"),
     "utf-8 mark": DISC.encode("utf-8-sig"),
     "utf-16": DISC.encode("utf-16"),
@@ -84,8 +85,8 @@ def test_what_is_no_file_is_refused_without_waiting(tmp_path):
             read_nl(tmp_path / name)
 
 
-def test_a_file_cut_at_any_byte_is_called_truncated(tmp_path):
-    for length in range(2, len(DISC)):
+def test_a_file_cut_at_any_byte_before_its_last_number_is_called_truncated(tmp_path):
+    for length in range(2, DISC.rindex("8.0") + 1):
         with pytest.raises(NlError, match=r"disc\.nl: .*truncated"):
             read_nl(written(tmp_path, DISC[:length]))
 
@@ -116,7 +117,7 @@ def test_expressions_have_the_values_that_pyomo_gives_them(tmp_path):
     bodies += [pyo.Expr_if(test, a**2, b * c) for test in (a <= b, a < c, b >= c, a == b)]
     model.rows = pyo.Constraint(range(len(bodies)), rule=lambda _, i: (-9, bodies[i], 9))
     model.cost = pyo.Objective(expr=model.shared * a - b + 7, sense=pyo.maximize)
-    problem, labels = read_nl(written_by_pyomo(model, tmp_path / "all.nl"))
+    problem, labels, _ = read_nl(written_by_pyomo(model, tmp_path / "all.nl"))
     for point in np.random.default_rng(0).uniform(0.1, 0.9, (8, 3)):
         for i, value in enumerate(point):
             model.find_component(labels.variable(i)).value = value

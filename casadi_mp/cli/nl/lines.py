@@ -67,21 +67,20 @@ class Lines:
     def __init__(self, path: Path) -> None:
         self._lines = _read_text(path).replace("\r\n", "\n").replace("\r", "\n").split("\n")
         self._number = 0
+        self.unterminated = bool(self._lines[-1].strip()) and "#" not in self._lines[-1]
 
     def __len__(self) -> int:
         return len(self._lines)
 
     def error(self, cause: str) -> NlError:
+        if self.unterminated and self._number == len(self._lines):
+            cause = f"the file seems truncated: {cause}"
         return NlError(f"line {self._number}: {cause}")
 
     def next_or_none(self) -> str | None:
         while self._number < len(self._lines):
-            content, comment, _ = self._lines[self._number].partition("#")
             self._number += 1
-            if line := content.strip():
-                # A file cut inside its last number would otherwise read as another model.
-                if self._number == len(self._lines) and not comment:
-                    raise self.error("the file is truncated, or its last line lacks a line end")
+            if line := self._lines[self._number - 1].partition("#")[0].strip():
                 return line
         return None
 

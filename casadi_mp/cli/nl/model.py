@@ -18,6 +18,7 @@ from casadi_mp.comparison.problem import Problem, nlp_problem
 class NlModel(NamedTuple):
     problem: Problem
     names: Names
+    warning: str | None
 
 
 def read_nl(path: Path) -> NlModel:
@@ -30,7 +31,10 @@ def read_nl(path: Path) -> NlModel:
         (lbx, ubx), (lbg, ubg) = segments.bounds["b"].T, segments.bounds["r"].T
         arguments = {"x0": segments.start, "lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg}
         names = read_names(path, header.variables, header.rows)
-        return NlModel(nlp_problem(nlp, arguments, segments.maximize), names)
+        # Editors drop the last line end, but so does a cut inside the last number.
+        doubt = f"{path}: warning: the last line has no line end; check that the file is complete"
+        problem = nlp_problem(nlp, arguments, segments.maximize)
+        return NlModel(problem, names, doubt if lines.unterminated else None)
     except OSError as error:
         raise NlError(f"{path}: {error.strerror}") from None
     except ValueError as error:

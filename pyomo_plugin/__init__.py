@@ -4,9 +4,10 @@ from pyomo.contrib.solver.common.factory import SolverFactory as _SolverFactory
 from pyomo.opt import SolverFactory as _ClassicFactory
 
 from pyomo_plugin.classic import ClassicMaynePolak as _Classic
+from pyomo_plugin.comparison import compare
 from pyomo_plugin.solver import MaynePolak
 
-__all__ = ["MaynePolak"]
+__all__ = ["MaynePolak", "compare"]
 
 _SUMMARY = "Mayne and Polak's exact-penalty SQP method"
 # Pyomo's convention: the classic factory also knows a solver of the current interface as NAME_v2.

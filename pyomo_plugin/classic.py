@@ -14,13 +14,14 @@ from typing import Any
 
 from pyomo.common.collections import Bunch
 from pyomo.common.enums import SolverAPIVersion
-from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base.PyomoModel import ModelSolutions
 from pyomo.opt import SolverResults, SolverStatus
 from pyomo.repn.plugins.nl_writer import NLWriter
 from pyomo.scripting.solve_config import default_config_block
 
 from pyomo_plugin.classic_results import attach_solution, keep_solution, summarise
 from pyomo_plugin.options import normalise_options
+from pyomo_plugin.runtime import editing_model
 from pyomo_plugin.solver import MaynePolak
 
 logger = logging.getLogger("pyomo.solvers")
@@ -123,7 +124,7 @@ class ClassicMaynePolak:
                 load_solutions=False,
                 raise_exception_on_nonoptimal_result=raise_exception_on_nonoptimal_result,
             )
-        with PauseGC():
+        with editing_model():
             summary = summarise(model, results)
             solved = results.solution_loader.get_number_of_solutions() > 0
             if solved and load_solutions:
@@ -131,11 +132,11 @@ class ClassicMaynePolak:
                 keep_solution(model, results, suffixes or ())
             elif solved:
                 attach_solution(summary, model, results, suffixes or (), symbolic_solver_labels)
-        if load_solutions and summary.solver.status != SolverStatus.ok:
-            loaded = "the last iterate" if solved else "nothing"
-            logger.warning(
-                "%s\nLoaded %s into the model '%s'.", summary.solver.message, loaded, model.name
-            )
+        if load_solutions and summary.solver.status == SolverStatus.error:
+            logger.warning("Nothing was loaded into '%s'. %s", model.name, summary.solver.message)
+        elif load_solutions:
+            # Loads nothing, but gives Pyomo's usual warning, which GDPopt knows how to silence.
+            ModelSolutions(model).load_from(summary)
         if report_timing:
             print(results.timing_info.timer)
         return summary

@@ -50,6 +50,8 @@ def active_parts(model: Any) -> tuple[Any | None, list[Any]]:
         raise IncompatibleModelError(
             f"The model '{model.name}' is abstract. Solve the result of create_instance()."
         )
+    if not model.active:
+        raise IncompatibleModelError(f"The block '{model.name}' is deactivated. Activate it first.")
     _, unknown = categorize_valid_components(model, active=True, valid=_UNDERSTOOD)
     if unknown:
         raise IncompatibleModelError(

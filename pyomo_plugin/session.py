@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from pyomo.common.gc_manager import PauseGC
 from pyomo.common.timing import HierarchicalTimer
 
 import casadi_mp
@@ -17,6 +16,7 @@ from casadi_mp.status import Status
 from pyomo_plugin.components import active_parts
 from pyomo_plugin.constants import failed_constant_row, result_without_variables
 from pyomo_plugin.options import check_options
+from pyomo_plugin.runtime import collector_paused, watching_ctrl_c
 from pyomo_plugin.suffixes import read_multipliers, read_scaling
 from pyomo_plugin.translation import Translation
 from pyomo_plugin.values import read_values
@@ -31,12 +31,18 @@ class Outcome:
     values: dict[str, Vector]
 
 
+class _Built(NamedTuple):
+    nlp: dict[str, Any]
+    settings: dict[str, Any]
+    solver: casadi_mp.Solver
+
+
 class Session:
     """Keeps structure only, so a solve gives what a new session would. Never edits the model."""
 
     def __init__(self) -> None:
         self._translation: Translation | None = None
-        self._built: tuple[dict[str, Any], casadi_mp.Solver] | None = None
+        self._built: _Built | None = None
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Session, ()  # a copy starts afresh, since the translation is tied to one model
@@ -50,18 +56,17 @@ class Session:
         timer: HierarchicalTimer,
     ) -> Outcome:
         options, use_multipliers = check_options(given_options)
-        # The garbage collector would scan the whole model many times over, and find nothing.
-        with _timed(timer, "check_model"), PauseGC():
+        with _phase(timer, "check_model"), collector_paused():
             parts = active_parts(model)
             if self._translation is not None and not self._translation.describes(*parts):
                 self._translation = self._built = None
         if self._translation is None:
-            with _timed(timer, "translate"), PauseGC():
+            with _phase(timer, "translate"), collector_paused():
                 self._translation = Translation(*parts)
         translation = self._translation
 
         with translation.externals.evaluating():
-            with _timed(timer, "read_values"), PauseGC():
+            with _phase(timer, "read_values"), collector_paused():
                 values = read_values(translation)
                 if use_multipliers:
                     values |= read_multipliers(model, translation, warmstart)
@@ -83,24 +88,30 @@ class Session:
         output: Callable[[str], None],
         timer: HierarchicalTimer,
     ) -> Result:
-        with _timed(timer, "translate"), PauseGC():
+        with _phase(timer, "translate"), collector_paused():
             nlp = translation.nlp(values["p"])
         if not translation.variables:
             return result_without_variables(nlp, values["p"])
-        if self._built is None or self._built[0] is not nlp:
-            with _timed(timer, "differentiate"):
-                self._built = nlp, casadi_mp.Solver(nlp, settings, names=translation.names)
-        with _timed(timer, "solve"):
-            result = self._built[1].solve(**values, options=settings, output=output)
+        if self._built is None or self._built.nlp is not nlp:
+            with _phase(timer, "differentiate"):
+                solver = casadi_mp.Solver(nlp, settings, names=translation.names)
+                self._built = _Built(nlp, settings, solver)
+        if translation.sense < 0 and settings["print_level"] > 0:
+            output("The model maximises, so this log shows the negative of its objective.\n")
+        # `settings` has every option, so none of an earlier call shows through.
+        changed = None if settings == self._built.settings else settings
+        with _phase(timer, "solve"):
+            result = self._built.solver.solve(**values, options=changed, output=output)
         if result.interrupted:
             raise KeyboardInterrupt
         return result
 
 
 @contextmanager
-def _timed(timer: HierarchicalTimer, phase: str) -> Iterator[None]:
-    timer.start(phase)
+def _phase(timer: HierarchicalTimer, name: str) -> Iterator[None]:
+    timer.start(name)
     try:
-        yield
+        with watching_ctrl_c():
+            yield
     finally:
-        timer.stop(phase)
+        timer.stop(name)

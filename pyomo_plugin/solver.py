@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.config import Bool, ConfigDict, ConfigValue
-from pyomo.common.gc_manager import PauseGC
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import SolverConfig
@@ -24,6 +23,7 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from casadi_mp.status import Status
 from pyomo_plugin.options import normalise_options
+from pyomo_plugin.runtime import editing_model
 from pyomo_plugin.session import Outcome, Session
 from pyomo_plugin.solution import Loader
 from pyomo_plugin.termination import ENDINGS
@@ -79,7 +79,7 @@ class MaynePolak(SolverBase):
         output = _writer(log, config.tee)
         outcome = self._session.solve(model, options, config.warmstart, output, timer)
         results.solver_log = "".join(log)
-        with PauseGC():
+        with editing_model():
             _describe(results, model, outcome)
             StaleFlagManager.mark_all_as_stale()
             if config.raise_exception_on_nonoptimal_result and not outcome.status.success:

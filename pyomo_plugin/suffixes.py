@@ -60,19 +60,19 @@ def read_scaling(model: Any, translation: Translation, given: Options) -> dict[s
 
     def factors(components: Sequence[Any]) -> tuple[float, ...]:
         found = list(map(finder.find, components)) if finder else _look_up(sources, components)
+        if all(entry is None for entry in found):
+            return ()  # leaves these to the automatic scaling
         numbers = _numbers(name, components, found, default=1.0)
         for place in np.flatnonzero(numbers == 0).tolist():
             raise ValueError(f"The {name} of '{components[place].name}' is 0.")
         return tuple(np.abs(numbers).tolist())  # a sign would only mirror the problem
 
-    options: dict[str, Any] = {
-        "x_scaling": factors(translation.variables),
-        "g_scaling": factors(translation.rows),
+    objectives = [] if translation.objective is None else [translation.objective]
+    return {
+        "x_scaling": factors(translation.variables) or given.x_scaling,
+        "g_scaling": factors(translation.rows) or given.g_scaling,
+        "obj_scaling_factor": math.prod(factors(objectives), start=given.obj_scaling_factor),
     }
-    if translation.objective is not None:
-        (factor,) = factors([translation.objective])
-        options["obj_scaling_factor"] = factor * given.obj_scaling_factor
-    return options
 
 
 def _look_up(suffixes: list[Any], components: Sequence[Any]) -> list[Any]:

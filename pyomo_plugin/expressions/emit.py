@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial, reduce
 from itertools import pairwise
 
 import casadi as ca
@@ -12,6 +13,8 @@ from pyomo_plugin.expressions.branches import guard_branches
 from pyomo_plugin.expressions.tape import CALL, CONSTANT, PARAMETER, SELECT, SUM, VARIABLE, Tape
 from pyomo_plugin.external.callbacks import ExternalCalls
 
+_FEW_TERMS = 4  # up to which one sum is quicker without a matrix
+
 
 def emit(tape: Tape, roots: Sequence[int], x: ca.SX, p: ca.SX, externals: ExternalCalls) -> ca.SX:
     """The roots as a dense column. Guards for branches are added to the tape."""
@@ -20,10 +23,16 @@ def emit(tape: Tape, roots: Sequence[int], x: ca.SX, p: ca.SX, externals: Extern
     roots = guard_branches(tape, roots)
     batches, places = _schedule(tape)
     pool = ca.SX.zeros(len(places))
+    scalars: dict[int, ca.SX] = {}  # a deep tree has batches of one, for which indexing is slow
 
-    # Indices go in as lists, which CasADi converts ten times faster than arrays.
     def gather(nodes: Sequence[int]) -> ca.SX:
-        return pool.get_nz(False, [places[node] for node in nodes])
+        if len(nodes) == 1 and nodes[0] in scalars:
+            return scalars[nodes[0]]
+        # Indices go in as a list, which CasADi converts ten times faster than an array.
+        values = pool.get_nz(False, [places[node] for node in nodes])
+        if len(nodes) == 1:
+            scalars[nodes[0]] = values
+        return values
 
     for batch in batches:
         operation = tape.operations[batch[0]]
@@ -33,6 +42,8 @@ def emit(tape: Tape, roots: Sequence[int], x: ca.SX, p: ca.SX, externals: Extern
             values = ca.SX(ca.DM(data))
         elif operation in (VARIABLE, PARAMETER):
             values = (x if operation == VARIABLE else p).get_nz(False, data)
+        elif operation == SUM and len(batch) == 1 and len(operands[0]) <= _FEW_TERMS:
+            values = _scalar_sum(data[0], [gather([term]) for term in operands[0]])
         elif operation == SUM:
             terms = gather([term for row in operands for term in row])
             values = ca.mtimes(_summing_matrix(data), terms)
@@ -41,6 +52,8 @@ def emit(tape: Tape, roots: Sequence[int], x: ca.SX, p: ca.SX, externals: Extern
         else:
             columns = [gather(column) for column in zip(*operands, strict=True)]
             values = _elementwise(operation, columns)
+        if len(batch) == 1:
+            scalars[batch[0]] = values
         first = places[batch[0]]
         pool.set_nz(values, False, slice(first, first + len(batch)))
     return gather(roots)
@@ -54,6 +67,14 @@ def _schedule(tape: Tape) -> tuple[list[list[int]], list[int]]:
     cuts = [0, *(np.flatnonzero(changes) + 1).tolist(), len(order)]
     nodes = order.tolist()
     return [nodes[start:stop] for start, stop in pairwise(cuts)], np.argsort(order).tolist()
+
+
+def _scalar_sum(weights: list[float], terms: list[ca.SX]) -> ca.SX:
+    weighted = (
+        term if weight == 1 else ca.SX.binary(ca.OP_MUL, ca.SX(weight), term)
+        for weight, term in zip(weights, terms, strict=True)
+    )
+    return reduce(partial(ca.SX.binary, ca.OP_ADD), weighted)
 
 
 def _summing_matrix(weights: list[list[float]]) -> ca.DM:

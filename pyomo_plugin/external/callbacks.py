@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from types import FrameType
 from typing import Any
 
 import casadi as ca
@@ -11,6 +12,7 @@ import numpy as np
 
 from casadi_mp.arrays import Vector
 from pyomo_plugin.external.site import CallSite
+from pyomo_plugin.runtime import watching_ctrl_c
 
 # A callback's input starts with the site's number and with whether its result is in use.
 _HEADER = 2
@@ -23,6 +25,7 @@ class ExternalCalls:
         self._sites = sites
         self._callbacks: dict[int, _Derivative] = {}  # one serves all sites of that size
         self._failure: BaseException | None = None
+        self._interrupted: list[int] = []
 
     def symbolic(self, site: int, operands: ca.SX) -> ca.SX:
         size = operands.numel() - 1
@@ -36,20 +39,30 @@ class ExternalCalls:
         for site in self._sites:
             site.reset()
         self._failure = None
-        yield
+        with watching_ctrl_c(postpone=_called_by_casadi) as self._interrupted:
+            yield
         if self._failure is not None:
             raise self._failure
 
     def evaluate(self, order: int, request: Vector) -> Vector | float:
         site, in_use, point = self._sites[int(request[0])], request[1], request[_HEADER:]
-        if self._failure is not None:
-            return np.nan
+        if self._failure is not None or self._interrupted:
+            return np.nan  # which soon ends the solve
         try:
             return site.derivative(order, point).ravel() if in_use else 0.0
         except BaseException as error:
             error.add_note(f"Raised by the external function '{site.function.name}'.")
             self._failure = error
             return np.nan
+
+
+def _called_by_casadi(frame: FrameType | None) -> bool:
+    """Whether an exception raised in this frame would reach CasADi before any handler of ours."""
+    while frame is not None and frame.f_code is not CallSite.derivative.__code__:
+        if frame.f_code.co_qualname.startswith(f"{_Derivative.__name__}."):
+            return True
+        frame = frame.f_back
+    return False
 
 
 class _Derivative(ca.Callback):

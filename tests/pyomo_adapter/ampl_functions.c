@@ -56,8 +56,19 @@ static double mix(Call *call) {
   return k * x * x * y;
 }
 
+/* The gamma function, with derivatives from differences of its logarithm. */
+static double gamma_function(Call *call) {
+  double x = call->reals[0], h = 1e-4 * x, value = tgamma(x);
+  double slope = (lgamma(x + h) - lgamma(x - h)) / (2 * h);
+  double curvature = (lgamma(x + h) - 2 * lgamma(x) + lgamma(x - h)) / (h * h);
+  if (call->gradient) call->gradient[0] = value * slope;
+  if (call->hessian) call->hessian[0] = value * (slope * slope + curvature);
+  return value;
+}
+
 void funcadd_ASL(Exports *exports) {
   static double weight = 2;
   exports->add("entropy", entropy, 0, 1, &weight, exports);
   exports->add("mix", mix, 1, 3, NULL, exports);
+  exports->add("gsl_sf_gamma", gamma_function, 0, 1, NULL, exports);
 }

@@ -2,8 +2,6 @@
 
 import gc
 import math
-import subprocess
-from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
@@ -41,14 +39,6 @@ CALLBACKS = {
     "with Hessian": {"function": value, "gradient": gradient, "hessian": hessian},
     "fgh": {"fgh": all_three},
 }
-
-
-@pytest.fixture(scope="module")
-def library(tmp_path_factory):
-    target = tmp_path_factory.mktemp("ampl") / "functions.so"
-    source = Path(__file__).with_name("ampl_functions.c")
-    subprocess.run(["cc", "-shared", "-fPIC", source, "-o", target, "-lm"], check=True)
-    return str(target)
 
 
 def two_variables(**function):
@@ -168,7 +158,10 @@ def test_compiled_error_shortens_the_step(library):
 
 @pytest.mark.parametrize(
     ("name", "error", "text"),
-    [("enthalpy", LookupError, "has entropy, mix"), ("mix", TypeError, "takes 3 argument")],
+    [
+        ("enthalpy", LookupError, "has entropy, gsl_sf_gamma, mix"),
+        ("mix", TypeError, "takes 3 argument"),
+    ],
 )
 def test_wrong_use_of_a_library_is_named(library, name, error, text):
     m = two_variables(library=library, function=name)

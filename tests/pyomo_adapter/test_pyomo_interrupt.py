@@ -1,5 +1,6 @@
 """Ctrl-C raises `KeyboardInterrupt`, and leaves the model unchanged and the solver usable."""
 
+import contextlib
 import gc
 import io
 import signal
@@ -10,6 +11,15 @@ from pyomo.contrib.solver.common.factory import SolverFactory as CurrentFactory
 from pyomo_support import HS71_OPTIMUM, hs71, import_suffixes, point
 
 from pyomo_plugin.expressions import emit
+from pyomo_plugin.external.callbacks import ExternalCalls
+
+
+@pytest.fixture(autouse=True)
+def default_handler():
+    """A shell starts a background job with Ctrl-C ignored."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
 
 
 class Fuse:
@@ -44,9 +54,38 @@ def while_translating(m, monkeypatch):
     return {}
 
 
+def dropped_by_a_library(m, monkeypatch):
+    fuse, original = Fuse(2), emit._elementwise
+
+    def careless(*arguments):
+        with contextlib.suppress(KeyboardInterrupt):
+            fuse()
+        return original(*arguments)
+
+    monkeypatch.setattr(emit, "_elementwise", careless)
+    return {}
+
+
+def between_casadi_and_a_callback(m, monkeypatch):
+    fuse, original = Fuse(5), ExternalCalls.evaluate
+    monkeypatch.setattr(ExternalCalls, "evaluate", lambda *a: fuse() or original(*a))
+    m.zero = pyo.ExternalFunction(lambda x: 0.0)
+    m.cost.expr += m.zero(m.x[1])
+    return {}
+
+
+MOMENTS = [
+    while_iterating,
+    inside_a_callback,
+    while_translating,
+    dropped_by_a_library,
+    between_casadi_and_a_callback,
+]
+
+
 @pytest.mark.parametrize("factory", [pyo.SolverFactory, CurrentFactory])
-@pytest.mark.parametrize("arm", [while_iterating, inside_a_callback, while_translating])
-def test_interrupt(factory, arm, monkeypatch):
+@pytest.mark.parametrize("arm", MOMENTS)
+def test_interrupt(factory, arm, monkeypatch, capfd):
     m, solver = import_suffixes(hs71()), factory("mayne_polak")
     m.dual[m.sphere] = 7
     call = arm(m, monkeypatch)
@@ -56,5 +95,17 @@ def test_interrupt(factory, arm, monkeypatch):
     assert not any(x.stale for x in m.x.values())
     assert list(m.dual.values()) == [7]
     assert gc.isenabled()
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert capfd.readouterr() == ("", "")
     pyo.assert_optimal_termination(solver.solve(m))
     assert pyo.value(m.cost) == pytest.approx(HS71_OPTIMUM)
+
+
+def test_solution_is_never_half_loaded(monkeypatch):
+    m, fuse = import_suffixes(hs71()), Fuse(2)
+    original = type(m.x[0]).set_value
+    monkeypatch.setattr(type(m.x[0]), "set_value", lambda *a, **k: fuse() or original(*a, **k))
+    with pytest.raises(KeyboardInterrupt):
+        pyo.SolverFactory("mayne_polak").solve(m)
+    assert pyo.value(m.cost) == pytest.approx(HS71_OPTIMUM)
+    assert len(m.dual) == 2

@@ -140,6 +140,9 @@ def test_a_block_alone_with_a_variable_from_outside():
     m.part.cost = pyo.Objective(expr=(m.x - 4) ** 2)
     solve_to_optimality(m.part)
     assert m.x.value == pytest.approx(4)
+    m.part.deactivate()
+    with pytest.raises(IncompatibleModelError, match="'part' is deactivated"):
+        solve(m.part)
 
 
 @pytest.mark.parametrize("load", [True, False])

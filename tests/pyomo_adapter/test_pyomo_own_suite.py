@@ -28,9 +28,11 @@ def test_the_suite_was_found():
 
 
 @pytest.mark.parametrize(("group", "case"), CASES)
-def test_case(group, case, monkeypatch):
+def test_case(group, case, monkeypatch, library):
     # The suite tells a local solver, and one that has duals, by these two names.
     monkeypatch.setattr(suite, "Ipopt", MaynePolak)
     monkeypatch.setattr(suite, "dual_solvers", [("mayne_polak", MaynePolak)])
+    # One case needs the gamma function of AMPL's GSL library, which pip cannot install.
+    monkeypatch.setattr(suite, "find_GSL", lambda: library)
     arguments = ("mayne_polak", MaynePolak, False)
     case(group(), *arguments[: case.__code__.co_argcount - 1])

@@ -15,11 +15,11 @@ SENSES = [pyo.minimize, pyo.maximize]
 
 @pytest.fixture
 def calls(monkeypatch):
-    """The keyword arguments of each call to the core solver."""
+    """The keyword arguments of each call to the core solver, with the options in force."""
     seen, original = [], casadi_mp.Solver.solve
 
     def spy(self, **arguments):
-        seen.append(arguments)
+        seen.append(arguments | {"options": arguments["options"] or self._given})
         return original(self, **arguments)
 
     monkeypatch.setattr(casadi_mp.Solver, "solve", spy)
@@ -153,6 +153,17 @@ def test_scaling_factor_reaches_the_solver_and_answers_stay_in_the_models_units(
     assert (options["g_scaling"], options["obj_scaling_factor"]) == ((1, 0.1), 10)
     assert point(m) == pytest.approx(point(plain), abs=1e-7)
     assert list(m.dual.values()) == pytest.approx(list(plain.dual.values()), abs=1e-7)
+
+
+def test_scales_of_one_call_do_not_stick_and_unscaled_rows_stay_automatic(calls):
+    m, solver = hs71(), pyo.SolverFactory("mayne_polak")
+    m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    for entries in [(m.sphere, 2)], [(m.x, 3)], []:
+        m.scaling_factor.clear()
+        m.scaling_factor.update(entries)
+        solver.solve(m)
+    sent = [(call["x_scaling"], call["g_scaling"]) for call in (c["options"] for c in calls)]
+    assert sent == [((), (1, 2)), ((3, 3, 3, 3), ()), ((), ())]
 
 
 @pytest.mark.parametrize(

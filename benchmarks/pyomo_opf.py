@@ -14,7 +14,7 @@ import pyomo_plugin
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 
-# In $/h, from the baseline results of PGLib-OPF v23.07.
+# The AC costs in $/h that are published with PGLib-OPF.
 PUBLISHED_COSTS = {
     "case14_ieee": 2.1781e3,
     "case118_ieee": 9.7214e4,

@@ -111,7 +111,8 @@ class ClassicMaynePolak:
             merged |= normalise_options(source)
         # `pyomo solve` keeps its time limit among the options. As for IPOPT, 0 means none.
         limit_option = merged.pop("timelimit", None)
-        streams = list(tee) if isinstance(tee, list | tuple) else [tee or False]
+        streams = list(tee) if isinstance(tee, list | tuple) else [tee]
+        streams = [bool(s) if s is None or isinstance(s, int) else s for s in streams]
         with ExitStack() as stack:
             if logfile is not None:
                 streams.append(stack.enter_context(open(logfile, "w", encoding="utf-8")))

@@ -15,7 +15,7 @@ from casadi_mp.comparison.contenders import DEFAULT_SOLVERS, Solvers
 from casadi_mp.inputs import check_call
 from casadi_mp.options import Options
 from pyomo_plugin.components import active_parts
-from pyomo_plugin.constants import failed_constant_row
+from pyomo_plugin.constants import failed_constant
 from pyomo_plugin.translation import Translation
 from pyomo_plugin.values import read_values
 
@@ -35,7 +35,7 @@ def compare(
         lower, upper = (np.append(values[f"{end}x"], values[f"{end}g"]) for end in ("lb", "ub"))
         with np.errstate(invalid="ignore"):
             check_call(values["x0"], lower, upper, np.zeros_like(lower), translation.names)
-        if failure := failed_constant_row(translation, values["p"], Options()):
+        if failure := failed_constant(translation, values["p"], Options()):
             raise ValueError(f"There is nothing to compare. {failure[1]}")
         if not translation.variables:
             raise ValueError("There is nothing to compare. The model has no free variable.")

@@ -14,7 +14,7 @@ from casadi_mp.arrays import Vector
 from casadi_mp.result import Result
 from casadi_mp.status import Status
 from pyomo_plugin.components import active_parts
-from pyomo_plugin.constants import failed_constant_row, result_without_variables
+from pyomo_plugin.constants import failed_constant, result_without_variables
 from pyomo_plugin.options import check_options
 from pyomo_plugin.runtime import collector_paused, watching_ctrl_c
 from pyomo_plugin.suffixes import read_multipliers, read_scaling
@@ -26,7 +26,7 @@ from pyomo_plugin.values import read_values
 class Outcome:
     status: Status
     message: str
-    result: Result | None  # None when a constant row settles the matter
+    result: Result | None  # None when a constant settles the matter
     translation: Translation
     values: dict[str, Vector]
 
@@ -72,7 +72,7 @@ class Session:
                     values |= read_multipliers(model, translation, warmstart)
                 settings = vars(options) | read_scaling(model, translation, options)
             result = None
-            ending = failed_constant_row(translation, values["p"], options)
+            ending = failed_constant(translation, values["p"], options)
             if ending is None:
                 result = self._run(translation, values, settings, output, timer)
                 ending = result.status, result.message

@@ -38,7 +38,7 @@ class Translation:
         self._tape = tape = recorder.tape
         cost, triples = _record(recorder, objective, constraints)
         self.variables, self.parameters = recorder.variables, recorder.parameters
-        self._fixed, self._named = recorder.fixed, recorder.named
+        self.fixed, self._named = recorder.fixed, recorder.named
         self._definitions = [named.expr for named in self._named]
         refuse_undiscretised([*self.variables, *self._named])
         self.externals = ExternalCalls(recorder.sites)
@@ -74,7 +74,7 @@ class Translation:
             and _identical(constraints, self._constraints)
             and _identical([constraint.expr for constraint in constraints], self._relations)
             and _identical([named.expr for named in self._named], self._definitions)
-            and all(variable.fixed for variable in self._fixed)
+            and all(variable.fixed for variable in self.fixed)
             and not any(variable.fixed for variable in self.variables)
         )
 

@@ -47,7 +47,7 @@ def _unusual_value(leaf: Any) -> float:
     if held is None:
         raise ValueError(f"{_described(leaf)} has no value.")
     try:
-        return float(held)
+        return float(np.asarray(held).item())  # Pyomo takes an array of one for a number
     except (TypeError, ValueError):
         raise ValueError(f"{_described(leaf)} is {held!r}, not a number.") from None
 

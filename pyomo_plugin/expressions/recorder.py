@@ -98,6 +98,8 @@ class Recorder:
                 raise IncompatibleModelError(f"{leaf!r} is not a number")
             return tape.constant(leaf)
         if leaf.is_variable_type() and not leaf.fixed:
+            if not leaf.is_numeric_type():
+                raise IncompatibleModelError(f"the Boolean variable '{leaf.name}' is not fixed")
             node = tape.add(VARIABLE, (), len(self.variables), VARYING)
             self.variables.append(leaf)
         elif leaf.is_constant() or isinstance(leaf, _PyomoUnit):

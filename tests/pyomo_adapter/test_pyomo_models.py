@@ -75,6 +75,31 @@ def test_constant_or_free_row(row, holds):
         assert "row" in solver.message
 
 
+@pytest.mark.parametrize(
+    ("level", "holds"), [(1, True), (1 + 1e-9, True), (1.1, False), (-1, False)]
+)
+def test_variable_fixed_outside_its_bounds(level, holds):
+    m = scalar_model()
+    m.valve = pyo.Var(within=pyo.NonNegativeReals, bounds=(None, 1))
+    m.valve.fix(level, skip_validation=True)
+    m.cost = pyo.Objective(expr=(m.x - m.valve) ** 2)
+    results = solve(m)
+    assert pyo.check_optimal_termination(results) == holds
+    assert ("'valve'" in results.solver.message) != holds
+
+
+def test_boolean_condition_must_be_fixed():
+    m = scalar_model()
+    m.open = pyo.BooleanVar()
+    m.target = pyo.Param(initialize=np.array([2.0]), mutable=True, within=pyo.Any)
+    m.cost = pyo.Objective(expr=pyo.Expr_if(m.open, (m.x - m.target) ** 2, m.x**2))
+    with pytest.raises(IncompatibleModelError, match="'open' is not fixed"):
+        solve(m)
+    m.open.fix(True)
+    solve_to_optimality(m)
+    assert m.x.value == pytest.approx(2)
+
+
 def test_unused_variables_are_left_alone():
     m = scalar_model(cost=lambda x: (x - 3) ** 2)
     m.idle = pyo.Var()

@@ -5,7 +5,7 @@ import random
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.solver.common.util import IncompatibleModelError
-from pyomo_support import import_suffixes, point
+from pyomo_support import import_suffixes, point, scalar_model
 
 import casadi_mp
 
@@ -115,6 +115,26 @@ def test_new_numbers_reuse_the_translation_and_the_derivatives(monkeypatch):
         optima.add(round(pyo.value(m.cost), 5))
     assert len(built) == 1
     assert len(optima) > 8
+
+
+def test_parameter_that_switches_a_term_on_and_off():
+    m, solver = scalar_model(bounds=(-5, None)), pyo.SolverFactory("mayne_polak")
+    m.weight = pyo.Param(mutable=True)
+    m.cost = pyo.Objective(expr=(m.x + 1) ** 2 - m.weight * pyo.log(m.x))
+    for weight, optimum in (0, -1), (4, 1), (0, -1):
+        m.weight, m.x.value = weight, 3
+        pyo.assert_optimal_termination(solver.solve(m))
+        assert m.x.value == pytest.approx(optimum)
+
+
+def test_relation_that_moves_to_another_constraint():
+    m, solver = convex_model(), pyo.SolverFactory("mayne_polak")
+    solver.solve(m)
+    m.part.ring = pyo.Constraint(expr=m.part.disc.expr)
+    price = m.dual[m.part.disc]
+    m.part.disc.deactivate()
+    solver.solve(m)
+    assert m.dual[m.part.ring] == pytest.approx(price)
 
 
 def test_one_solver_serves_several_models():

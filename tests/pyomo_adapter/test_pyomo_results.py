@@ -127,7 +127,7 @@ def test_log_goes_only_where_it_is_sent(capfd, tmp_path, caplog):
     assert capfd.readouterr() == ("", "")
     stream, file, logger = io.StringIO(), tmp_path / "run é.log", logging.getLogger("listener")
     with caplog.at_level(logging.INFO, "listener"):
-        solve(hs71(), tee=[True, stream, logger], logfile=file)
+        solve(hs71(), tee=[1, stream, logger], logfile=file)
     printed = capfd.readouterr().out
     assert "Solve_Succeeded" in printed
     assert printed == stream.getvalue() == file.read_text(encoding="utf-8")

@@ -13,7 +13,7 @@ from benchmarks.control.closed_loop import WARM_STARTS, closed_loop
 from benchmarks.control.transcription import ControlProblem, mpc_problem
 from benchmarks.results import Findings, Target, ratio_target, ratios, titled
 from benchmarks.settings import Settings, progress
-from benchmarks.solvers import OURS, build, control_options, options
+from benchmarks.solvers import OURS, build, control_options
 from casadi_mp.comparison.isolation import allow, isolated
 from casadi_mp.comparison.kkt import KktCheck
 from casadi_mp.comparison.problem import nlp_problem
@@ -50,7 +50,7 @@ class _Bench:
     def __init__(self, problem: ControlProblem, settings: Settings) -> None:
         self._problem, self._settings = problem, settings
         self._check = KktCheck(nlp_problem(problem.nlp, problem.arguments))
-        self._cold_ipopt = build("ipopt", problem.nlp, options("ipopt"))
+        self._cold_ipopt = build("ipopt", problem.nlp, control_options("ipopt", problem.arguments))
         self.setup_times: dict[str, float | None] = {}
 
     def loops(self, solver: str) -> Iterator[Loop]:

@@ -53,6 +53,9 @@ def control_options(
     `multipliers` says whether the calls will pass any. CasADi gives fatrop none in either case.
     """
     chosen = options(solver)
+    if solver == "ipopt":
+        # With its default permutation, MUMPS is many times slower on the chain in collocation.
+        chosen[solver] = {**chosen[solver], "mumps_permuting_scaling": 0}
     if solver == "fatrop":
         chosen["structure_detection"] = "auto"
         chosen["equality"] = np.equal(bounds["lbg"], bounds["ubg"]).tolist()

@@ -43,7 +43,8 @@ def corpus(tmp_path):
 def test_a_trajectory_obeys_its_plant_and_meets_its_bounds(name, method):
     stages = 50
     problem = trajectory_problem(name, method, stages)
-    model, ipopt = problem.model, build("ipopt", problem.nlp, options("ipopt"))
+    model = problem.model
+    ipopt = build("ipopt", problem.nlp, control_options("ipopt", problem.arguments))
     solution = ipopt(**problem.arguments)
     assert ipopt.stats()["success"]
     states, controls = model.state.numel(), model.control.numel()

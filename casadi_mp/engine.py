@@ -82,7 +82,7 @@ class Engine:
         self._residuals.configure(lower, upper, scaling.variables, options.penalty_norm == "max", options.keep_bounds)
         self._residuals.set_weights(scaling.given_weights)
         model = Model(self._structure, self._residuals, oracle, lower, upper)
-        ladder.start(options.qp_solver, 1e-3 * min(options.tol, options.constr_viol_tol, 1e-8), options.convexify, clock.check)
+        ladder.start(options.qp_solver, min(options.tol, options.constr_viol_tol, 1e-8), options.convexify, clock.check)
         if options.keep_bounds:
             x0 = np.minimum(np.maximum(x0, lower[:n]), upper[:n])
         log.title(n, self._m)

@@ -37,6 +37,11 @@ class Direction:
         """θ(x, p, c) of (2.13)."""
         return self.slope + state.penalty.value * self.violation_change
 
+    def descent_shift(self, state: State) -> float:
+        """A shift that makes H positive along p, and so p a descent direction (Proposition 1)."""
+        curvature, square = state.ladder.curvature_along(self.solution.step)
+        return max(-2 * curvature / square, 4 * self.solution.shift, 2 * self.predicted_change(state) / square)
+
     def rounding(self, state: State) -> float:
         """The change in γ that rounding alone can cause."""
         return 10 * (_EPSILON * abs(state.point.f) + state.penalty.value * self.violation_rounding)
@@ -60,9 +65,14 @@ def search(
     if not printed and direction.length > T.steplimit * state.size:
         alpha, correct = T.steplimit * state.size / direction.length, None
     first = alpha
+    allowance = max([0.0] + [f - origin.f + penalty * (v - origin.violation) for f, v in state.recent]) if kind == "newton" else 0.0
+    if T.nonmono:
+        state.recent = (*state.recent, (origin.f, origin.violation))[-T.nonmono:]
     trial = model.point_on_arc(origin, solution.step, None, alpha)
     if trial is None:
-        return None
+        # x is final, but its multipliers may be a step behind.
+        better = max(state.kkt_errors(origin, solution.multipliers)[:3]) <= 0.5 * max(state.errors[:3])
+        return Step(kind, origin, solution.multipliers, 1.0, 0.0, solution.shift) if better else None
     straight = None
     if correct is not None and trial.violation < math.inf:
         correction = correct(trial)
@@ -80,9 +90,17 @@ def search(
             straight_change = straight.f - origin.f + penalty * (straight.violation - origin.violation)
             if not change <= straight_change and not change <= fraction * predicted + rounding:
                 trial, change = straight, straight_change
-                if T.c:
-                    correction = None
-        if change <= fraction * alpha * predicted + rounding and trial.violation <= limit:
+        if T.soc > 1 and trials == 1 and correction is not None:
+            for _ in range(T.soc - 1):
+                if change <= fraction * predicted + rounding or trial is straight or not trial.violation < 0.7 * straight.violation:
+                    break
+                again = correction + correct(trial)
+                further = model.point_on_arc(origin, solution.step, again, alpha)
+                if further is None or not further.violation < trial.violation:
+                    break
+                straight, trial = trial, further
+                change = trial.f - origin.f + penalty * (trial.violation - origin.violation)
+        if change <= fraction * alpha * predicted + rounding + allowance and trial.violation <= limit:
             if model.differentiate(trial):
                 break
             change = math.inf
@@ -97,7 +115,7 @@ def search(
     multipliers = solution.multipliers
     if alpha < 1 and T.mixmult:
         multipliers = state.multipliers + alpha * (multipliers - state.multipliers)
-    if not printed and T.damp:
+    if not printed and kind == "newton":
         _adapt_damping(state, direction, alpha / first)
     return Step(kind, trial, multipliers, alpha, direction.length, solution.shift, trials)
 
@@ -125,7 +143,7 @@ def _adapt_damping(state: State, direction: Direction, alpha: float) -> None:
     if alpha < T.damp:
         solution = direction.solution
         curvature, square = state.ladder.curvature_along(solution.step)
-        along = max(abs(curvature / square + solution.shift), abs(direction.predicted_change(state)) / square * T.e)
+        along = max(abs(curvature / square + solution.shift), abs(direction.predicted_change(state)) / square * T.e, 1e-8 * state.ladder.shift_unit)
         state.damping = max(2 * solution.shift, along * T.damp / alpha)
     elif alpha == 1 and state.damping:
         state.damping /= 10

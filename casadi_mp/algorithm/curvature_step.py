@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from casadi_mp.algorithm.newton_step import load_subproblem
+from casadi_mp.algorithm.subproblem import load_subproblem
 from casadi_mp.algorithm.state import State, Step
 from casadi_mp.arrays import Vector
 

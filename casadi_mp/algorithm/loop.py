@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from casadi_mp.algorithm.curvature_step import curvature_step
-from casadi_mp.algorithm.elastic_step import elastic_step
+from casadi_mp.algorithm.elastic_step import ElasticStep
+from casadi_mp.algorithm.escape import probing_step
 from casadi_mp.algorithm.first_order_step import FirstOrderStep
 from casadi_mp.algorithm.infeasibility import violation_is_stationary
 from casadi_mp.algorithm.limits import Ending
@@ -13,13 +14,14 @@ from casadi_mp.algorithm.newton_step import NewtonStep
 from casadi_mp.algorithm.problem import Names
 from casadi_mp.algorithm.state import State, Step
 from casadi_mp.algorithm.termination import Termination
+from casadi_mp.status import Status
 from casadi_mp.tune import T
 
 
 def run(state: State, names: Names, report: Callable[[], None]) -> Ending:
     options = state.options
     termination = Termination(state, names)
-    newton = NewtonStep(state)
+    newton, elastic = NewtonStep(state), ElasticStep(state)
     first_order = FirstOrderStep(state, options.first_order_curvature * state.scaling.slope)
     exact = options.hessian_approximation == "exact" and options.negative_curvature
     iteration = 0
@@ -38,9 +40,9 @@ def run(state: State, names: Names, report: Callable[[], None]) -> Ending:
         if ending is None:
             if not termination.is_idle():
                 if options.method == "arc":
-                    step = newton.take()
+                    step = None if elastic.unfinished and T.skip else newton.take()
                     if step is None and options.fallback == "elastic":
-                        step = elastic_step(state)
+                        step = elastic.take(newton.refused_length)
                 step = step or first_order.take()
             if step is None or (step.kind != "newton" and step.point.violation > (1 - 1e-6) * state.point.violation):
                 if violation_is_stationary(state, 1e-3 if step is None else 1e-6) and (step is None or step.length * step.alpha < 1e-6 * state.size):
@@ -49,8 +51,10 @@ def run(state: State, names: Names, report: Callable[[], None]) -> Ending:
                     ending = termination.without_progress()
         if ending is not None:
             regular = state.last.kind == "newton" and state.last.shift == 0 and ending.status.success
-            if exact and not regular and iteration < options.max_iter:
+            if exact and not regular and ending.status is not Status.UNBOUNDED and iteration < options.max_iter:
                 step = curvature_step(state)
+            if step is None and ending.status is Status.INFEASIBLE and options.negative_curvature:
+                step = probing_step(state)
             if step is None:
                 return ending
         state.hessian.update(state.point, step.point, state.multipliers, step.multipliers)

@@ -49,6 +49,13 @@ class LeastSquares:
         _, multipliers = self._solve(point, metric, softness, -point.gradient, np.zeros(model.size))
         return multipliers * np.where(multipliers > 0, at_upper, at_lower)
 
+    def refit(self, model: Model, point: Point, metric: Vector, predicted: Vector) -> Vector:
+        """The same fit on the constraints, and with the signs, of the `predicted` multipliers."""
+        equal = model.lower == model.upper
+        softness = np.where(equal | (predicted != 0), 0.0, np.inf)
+        _, multipliers = self._solve(point, metric, softness, -point.gradient, np.zeros(model.size))
+        return multipliers * (equal | (multipliers * predicted > 0))
+
     def least_norm_correction(
         self, model: Model, point: Point, metric: Vector, multipliers: Vector, full_step: Point
     ) -> Vector:

@@ -2,62 +2,88 @@
 
 from __future__ import annotations
 
+import math
+
 from casadi_mp.algorithm.arc import Direction, search
 from casadi_mp.algorithm.model import Point
 from casadi_mp.algorithm.state import State, Step
 from casadi_mp.arrays import Vector
-from casadi_mp.qp.program import Qp
+from casadi_mp.algorithm.subproblem import load_subproblem
 from casadi_mp.tune import T
-
-
-def load_subproblem(state: State) -> None:
-    """Hand QP(x, H) to the ladder."""
-    point, model = state.point, state.model
-    hessian = state.hessian.values(point, state.multipliers)
-    state.ladder.load(
-        Qp(hessian, point.gradient, point.jacobian, point.values, model.lower, model.upper, state.scaling.metric, state.size)
-    )
-    if state.last.kind not in ("newton", "elastic"):
-        state.ladder.guess(state.multipliers)
 
 
 class NewtonStep:
     def __init__(self, state: State) -> None:
         self._state = state
+        self._reach, self._weights = T.reach, None
         self._radius = state.options.newton_radius  # R·δ₁ʲ
 
     def take(self) -> Step | None:
         state, options = self._state, self._state.options
         load_subproblem(state)
-        shift = state.damping
-        for _ in range(4):
+        self.refused_length = math.inf
+        shift, penalty = state.damping, state.penalty.value
+        previous_length = math.inf
+        for attempt in range(5):
             solution = state.ladder.solve(shift)
             if solution is None:  # test (a)
                 return None
             direction = Direction.of(state, solution)
+            if options.convexify and T.steplimit * state.size < direction.length < previous_length / 2 and attempt < 3:
+                previous_length = direction.length
+                square = state.ladder.curvature_along(solution.step)[1]
+                shift = max(4 * solution.shift, abs(direction.slope) / square * direction.length / (self._reach * state.size))
+                self._reach = min(10 * self._reach, T.steplimit / 4)
+                continue
             if options.multipliers == "qp":
+                state.penalty.value = penalty
+                if T.floor:
+                    state.model.residuals.set_weights(state.scaling.weights)
                 norm = state.model.residuals.multiplier_norm(solution.multipliers)
-                if T.f and norm > T.f * max(state.penalty.value, state.scaling.slope) and state.point.violation > 1e-6:
-                    return None
+                if T.floor:
+                    self._reweigh(solution.multipliers, norm)
+                    direction = Direction.of(state, solution)
+                if T.rule and (solution.shift or T.rule > 1):
+                    needed = 0.0
+                    if -direction.violation_change > direction.violation_rounding:
+                        curvature, square = state.ladder.curvature_along(solution.step)
+                        needed = (direction.slope + T.extra * max(0.0, curvature + solution.shift * square)) / -direction.violation_change
+                    norm = min(norm, max(needed, state.model.residuals.multiplier_norm(state.multipliers) * (T.rule < 3) + norm * (T.rule == 3) * 0.1))
                 state.penalty.relax(norm)
                 state.penalty.cover(norm)
-            if self._descends(direction):  # test (c)
+            if direction.length < 1e-100 or self._descends(direction):  # test (c)
                 break
-            curvature, square = state.ladder.curvature_along(solution.step)
-            if not options.convexify or not curvature + solution.shift * square < 0:
+            if not options.convexify:
                 return None
-            # By Proposition 1, positive curvature along p makes it a descent direction.
-            shift = -2 * curvature / square
+            shift = direction.descent_shift(state)
         else:
             return None
         if not self._is_short(direction):  # test (b)
             return None
         self._multipliers = solution.multipliers
         correct = {"shared": self._shared, "least-norm": self._least_norm, "none": None}[options.correction]
-        step = search(state, "newton", direction, 1 / 8, correct, options.shortest_newton_step)
-        if step is not None:
-            self._radius *= options.newton_radius_decay
+        creeping = (state.last.kind == "elastic" or 0 < state.last.alpha < T.short or T.c) and state.errors.feasibility > options.tol
+        shortest = max(options.shortest_newton_step, T.short * creeping) if options.fallback == "elastic" else options.shortest_newton_step
+        step = search(state, "newton", direction, 1 / 8, correct, shortest)
+        if step is None:
+            state.penalty.value, self.refused_length = penalty, direction.length
+            return None
+        self._radius *= options.newton_radius_decay
+        if options.multipliers == "qp" and state.model.size > state.model.n:
+            if (T.reest & 1 and step.alpha < 1) or (T.reest & 2 and step.shift) or (T.reest & 4 and step.alpha < 0.2) or (T.reest & 8 and state.model.residuals.multiplier_norm(step.multipliers) > 3 * state.model.residuals.multiplier_norm(state.multipliers) and (step.alpha < 1 or step.shift)):
+                step.multipliers = state.least_squares.refit(state.model, step.point, state.scaling.metric, solution.multipliers)
         return step
+
+    def _reweigh(self, multipliers, norm):
+        import numpy as np
+        state = self._state
+        base = state.scaling.weights
+        weights = np.maximum(np.abs(multipliers) / norm, T.floor * base) if norm else base
+        if self._weights is not None:
+            weights = np.maximum(weights, self._weights * T.memory)
+        self._weights = weights
+        state.model.residuals.set_weights(weights)
+        state.point.violation = state.model.residuals.violation(state.point.values)
 
     def _is_short(self, direction: Direction) -> bool:
         """‖p‖ ≤ R·δ₁ʲ (2.35)."""

@@ -16,7 +16,7 @@ def nudged(model: Model, x: Vector, size: float) -> Vector:
     lower, upper = model.lower[: model.n], model.upper[: model.n]
     uneven = 1 - np.arange(1, model.n + 1) * (math.sqrt(5) - 1) / 2 % 1 / 2
     distance = size * uneven * np.minimum(np.maximum(1.0, np.abs(x)), upper - lower)
-    return np.where(x + distance < upper, x + distance, x - distance)
+    return np.where((lower < x + distance) & (x + distance < upper), x + distance, x - distance)
 
 
 def first_point(model: Model, x0: Vector, names: Names) -> tuple[Point, str | None]:

@@ -69,7 +69,7 @@ void bind_kkt_system(nb::module_& module) {
       .def_prop_ro("curvature", [](const KktSystem& kkt) { return kkt.matrices.curvature; })
       .def_prop_ro("shift_unit",
                    [](const KktSystem& kkt) { return kkt.matrices.curvature / kkt.matrices.metric_unit; })
-      .def_rw("must_pivot", &KktSystem::must_pivot)
+      .def_rw("care", &KktSystem::care)
       .def_ro("sparse_cost", &KktSystem::sparse_cost)
       .def_ro("factorisations", &KktSystem::factorisations);
 }
@@ -99,6 +99,9 @@ void bind_working_set(nb::module_& module) {
       .def("solve", [](WorkingSet& set, double shift, int swaps, int ascents,
                        handle poll) { return int(set.solve(shift, swaps, ascents, poll)); })
       .def("factor", &WorkingSet::factor)
+      .def("hold_resting_bounds", &WorkingSet::hold_resting_bounds)
+      .def("anchor", &WorkingSet::anchor)
+      .def_rw("stiffness", &WorkingSet::stiffness)
       .def("read",
            [](const WorkingSet& set, handle step, handle multipliers) {
              copy_out(set.step, step);

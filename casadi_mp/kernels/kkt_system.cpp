@@ -7,7 +7,8 @@ namespace {
 
 // Added to the scaled diagonal, and taken out again by refinement. Without pivoting, errors grow
 // with its inverse, so it is near the square root of the rounding unit.
-constexpr double kStaticRegularisation = 1e-8;
+constexpr double kStaticPrimalRegularisation = 1e-8;
+constexpr double kStaticDualRegularisation[] = {1e-9, 1e-13};  // by Care
 constexpr double kPivotedPrimalRegularisation = 1e-14;
 constexpr double kPivotedDualRegularisation = 1e-14;
 constexpr int kMostRefinements = 8;
@@ -31,7 +32,7 @@ KktSystem::KktSystem(nb::handle hessian_upper, nb::handle jacobian, nb::object p
 }
 
 void KktSystem::reset() {
-  must_pivot = false;
+  care = kQuick;
   factorisations = 0;
   pivoting_.forget();
 }
@@ -76,9 +77,9 @@ void KktSystem::analyse() {
 
 KktSystem::Method KktSystem::choose_method() const {
   const double size = double(unknowns_.size());
-  if (size <= (must_pivot ? kDenseIfPivoting : kAlwaysDense)) return Method::kDense;
+  if (size <= (care > kQuick ? kDenseIfPivoting : kAlwaysDense)) return Method::kDense;
   if (size * size * size / 6 < 4 * sparse_cost) return Method::kDense;
-  return must_pivot || sparse_cost > kHeavyFill * (n_ + m_) ? Method::kPivoting : Method::kStatic;
+  return care == kPivot || sparse_cost > kHeavyFill * (n_ + m_) ? Method::kPivoting : Method::kStatic;
 }
 
 bool KktSystem::factor(const double* softness, double shift) {
@@ -98,8 +99,8 @@ bool KktSystem::factor(const double* softness, double shift) {
   const int held_rows = int(unknowns_.size()) - free_count_;
   method_ = choose_method();
   const bool delicate = method_ == Method::kStatic && held_rows > 0;
-  const double primal = delicate ? kStaticRegularisation : kPivotedPrimalRegularisation;
-  const double dual = delicate ? kStaticRegularisation : kPivotedDualRegularisation;
+  const double primal = delicate ? kStaticPrimalRegularisation : kPivotedPrimalRegularisation;
+  const double dual = delicate ? kStaticDualRegularisation[care] : kPivotedDualRegularisation;
 
   std::fill(weight_.begin(), weight_.end(), 0.0);
   std::fill(diagonal_.begin(), diagonal_.end(), 1.0);

@@ -24,7 +24,9 @@ class KktSystem {
   bool used_static_pivots() const { return method_ == Method::kStatic; }
 
   Matrices matrices;
-  bool must_pivot = false;
+  // Raised when refinement cannot meet the rows: first less regularisation, then pivoting.
+  enum Care { kQuick, kFine, kPivot };
+  int care = kQuick;
   double sparse_cost;       // multiplications in one factorisation without pivoting
   double unit = 1;          // the curvature that the last factorisation was scaled by
   double force_error = 0;   // relative residual of the first block after `solve`

@@ -20,11 +20,13 @@ WorkingSet::WorkingSet(KktSystem& system)
   }
   caps_.assign(size_, kInfinity);
   state.assign(size_, kFree);
+  anchors_ = state;
 }
 
 void WorkingSet::load(const double* gradient, const double* values, const double* lower,
                       const double* upper, double tolerance) {
   const Matrices& matrices = kkt.matrices;
+  tolerance_ = tolerance;
   std::copy_n(gradient, n_, gradient_.begin());
   std::copy_n(values, size_, origin_.begin());
   for (int i = 0; i < size_; ++i) {
@@ -37,7 +39,7 @@ void WorkingSet::load(const double* gradient, const double* values, const double
       }
     }
     const double unit = i < n_ ? matrices.scale[i] : 1 / matrices.scale[i];
-    rounding_[i] = 4 * kEpsilon * magnitude + tolerance * std::min(1.0, unit);
+    rounding_[i] = 4 * kEpsilon * magnitude + 1e-3 * tolerance * std::min(1.0, unit);
   }
 }
 
@@ -74,6 +76,16 @@ void WorkingSet::guess(const double* y, const double* p) {
   }
 }
 
+bool WorkingSet::hold_resting_bounds() {
+  bool any = false;
+  for (int j = 0; j < n_; ++j) {
+    if (state[j] != kFree || (lower_[j] != 0 && upper_[j] != 0)) continue;
+    state[j] = lower_[j] == 0 ? kAtLower : kAtUpper;
+    any = true;
+  }
+  return any;
+}
+
 double WorkingSet::least_multiplier(int i) const {
   return state[i] == kAtLower || lower_[i] == upper_[i] ? -caps_[i] : 0.0;
 }
@@ -82,15 +94,26 @@ double WorkingSet::greatest_multiplier(int i) const {
   return state[i] == kAtUpper || lower_[i] == upper_[i] ? caps_[i] : 0.0;
 }
 
+double WorkingSet::spring(int i) const {
+  if (stiffness == 0 || (anchors_[i] != kAtLower && anchors_[i] != kAtUpper)) return 0;
+  const double scale = i < n_ ? 1 / kkt.matrices.scale[i] : kkt.matrices.scale[i];
+  return stiffness * kkt.matrices.curvature * scale * scale;
+}
+
 bool WorkingSet::factor(double shift) {
   for (int i = 0; i < size_; ++i) softness_[i] = held(i) ? 0.0 : kInfinity;
+  for (int i = 0; stiffness > 0 && i < size_; ++i) {
+    if (!held(i)) softness_[i] = 1 / spring(i);
+  }
   return kkt.factor(softness_.data(), shift);
 }
 
 void WorkingSet::solve_held() {
   const Matrices& matrices = kkt.matrices;
   for (int j = 0; j < n_; ++j) force_[j] = -gradient_[j];
-  for (int i = 0; i < size_; ++i) target_[i] = state[i] < 0 ? lower_[i] : upper_[i];
+  for (int i = 0; i < size_; ++i) {
+    target_[i] = (held(i) ? state[i] : anchors_[i]) < 0 ? lower_[i] : upper_[i];
+  }
   for (int i = n_; i < size_; ++i) {
     if (state[i] != kBelow && state[i] != kAbove) continue;
     const double price = state[i] == kBelow ? -caps_[i] : caps_[i];
@@ -99,6 +122,10 @@ void WorkingSet::solve_held() {
     }
   }
   kkt.solve(force_.data(), target_.data(), step.data(), multipliers.data(), kAccuracy);
+  for (int i = 0; stiffness > 0 && i < size_; ++i) {
+    if (!held(i) || state[i] != -anchors_[i]) continue;
+    multipliers[i] -= spring(i) * state[i] * (upper_[i] - lower_[i]);
+  }
   double slope = length_ = 0;
   for (int j = 0; j < n_; ++j) {
     length_ = worst(length_, std::abs(step[j]) / matrices.scale[j]);
@@ -188,17 +215,20 @@ void WorkingSet::hold_violated() {
   for (size_t k = 0; k < count; ++k) state[violated_[k].index] = violated_[k].side;
 }
 
-bool WorkingSet::held_rows_are_met() const {
+bool WorkingSet::held_rows_are_met(double slack) const {
   for (int i = n_; i < size_; ++i) {
     if (!held(i)) continue;
-    const double tolerance = rounding_[i] + kHeldTolerance * length_ / kkt.matrices.scale[i];
+    const double scale = kkt.matrices.scale[i];
+    const double tolerance = rounding_[i] + slack * std::min(1.0, 1 / scale) + kHeldTolerance * length_ / scale;
     if (!(std::abs(kkt.row_error[i]) <= tolerance)) return false;
   }
   return true;
 }
 
-void WorkingSet::finish() {
-  for (int i = 0; i < size_; ++i) multipliers[i] = ascent_[i];
+void WorkingSet::restart_ascent() {
+  for (int i = 0; i < size_; ++i) {
+    ascent_[i] = state[i] == kBelow ? -caps_[i] : state[i] == kAbove ? caps_[i] : 0.0;
+  }
 }
 
 void WorkingSet::poll_now_and_then(nb::handle poll) {
@@ -209,20 +239,21 @@ void WorkingSet::poll_now_and_then(nb::handle poll) {
 }
 
 Outcome WorkingSet::solve(double shift, int swaps, int ascents, nb::handle poll) {
-  bool elastic = false;
-  for (int i = 0; i < size_; ++i) {
-    elastic |= caps_[i] < kInfinity;
-    ascent_[i] = state[i] == kBelow ? -caps_[i] : state[i] == kAbove ? caps_[i] : 0.0;
-  }
-  size_t fewest_wrong = size_ + 1;
-  int patience = kPatience;
+  const bool elastic = *std::min_element(caps_.begin(), caps_.end()) < kInfinity;
+  const int initial_care = kkt.care;
+  int fewest_wrong = size_ + 1, patience = kPatience;
+  restart_ascent();
   while (swaps > 0 || ascents-- > 0) {
     poll_now_and_then(poll);
-    if (!factor(shift)) return Outcome::kNonconvex;
-    solve_held();
-    if (!std::isfinite(length_)) return Outcome::kNonconvex;
-    const bool consistent = held_rows_are_met();
-    size_t wrong = 0;
+    const bool convex = factor(shift);
+    if (convex) solve_held();
+    if (!convex || !std::isfinite(length_)) {
+      if (kkt.care == initial_care || !kkt.used_static_pivots()) return Outcome::kNonconvex;
+      ++kkt.care;  // the smaller regularisation was unstable
+      continue;
+    }
+    const bool consistent = held_rows_are_met(0.5 * tolerance_);
+    int wrong = 0;
     if (swaps > 0) {
       find_violated();
       wrong = release_all_wrong();
@@ -232,24 +263,37 @@ Outcome WorkingSet::solve(double shift, int swaps, int ascents, nb::handle poll)
       find_violated();
     }
     if (wrong == 0 && (violated_.empty() || (!consistent && !elastic))) {
-      if (kkt.used_static_pivots() && !(consistent && kkt.force_error < 1e-9)) {
-        kkt.must_pivot = true;
-        swaps = std::max(swaps, 2);
+      if (kkt.used_static_pivots() && !(consistent && kkt.force_error < 1e-7)) {
+        ++kkt.care;
+        swaps += swaps > 0;
+        ascents += 2;
         continue;
       }
       // Multipliers of the right sign that cannot meet their rows are a Farkas certificate.
-      if (!consistent && !elastic) return Outcome::kInfeasible;
-      finish();
+      if (!consistent && !elastic) {
+        kkt.care = initial_care;
+        return Outcome::kInfeasible;
+      }
+      multipliers = ascent_;
       return Outcome::kSolved;
     }
-    wrong += violated_.size();
+    wrong += int(violated_.size());
     hold_violated();
-    if (swaps > 0) {
-      patience = wrong < fewest_wrong ? kPatience : patience - 1;
-      fewest_wrong = std::min(fewest_wrong, wrong);
-      swaps = patience > 0 ? swaps - 1 : 0;
+    if (swaps == 0) continue;
+    if (wrong < fewest_wrong) {
+      fewest_wrong = wrong;
+      best_state_ = state;
+      patience = kPatience + 1;
     }
+    const bool diverging = wrong > 4 * fewest_wrong + 10;
+    if (--swaps > 0 && --patience > 0 && !diverging) continue;
+    swaps = 0;
+    state = best_state_;
+    restart_ascent();
+    // An ascent changes about one constraint.
+    if (std::min(fewest_wrong, n_) > ascents) break;
   }
+  kkt.care = initial_care;
   return Outcome::kUnsettled;
 }
 

@@ -28,6 +28,11 @@ class WorkingSet {
   // Up to `swaps` sweeps that exchange every wrong constraint at once, which is fast but can
   // cycle; then up to `ascents` that raise the dual objective, which cannot.
   Outcome solve(double shift, int swaps, int ascents, nb::handle poll);
+  // Holds the free variables that sit on a bound; false if there are none.
+  bool hold_resting_bounds();
+  // From now on, a constraint of the current working set that is released stays tied to its bound
+  // by a spring of `stiffness`. That adds ρAᵀA to H, and changes no step that keeps the set.
+  void anchor() { anchors_ = state; }
   // Factors the current working set; true if the shifted Hessian is convex on it.
   bool factor(double shift);
   // The step that takes the held rows from `values` back to their bounds, on the last factors.
@@ -36,11 +41,13 @@ class WorkingSet {
   KktSystem& kkt;
   Vector step, multipliers;
   std::vector<signed char> state;
+  double stiffness = 0;  // relative to the typical curvature
 
  private:
   bool held(int i) const { return state[i] == kAtLower || state[i] == kAtUpper; }
   double least_multiplier(int i) const;
   double greatest_multiplier(int i) const;
+  double spring(int i) const;
   void solve_held();
   bool multiplier_is_wrong(int i) const;
   void release(int i);
@@ -48,14 +55,15 @@ class WorkingSet {
   bool ascend_to_first_block();
   void find_violated();
   void hold_violated();
-  bool held_rows_are_met() const;
-  void finish();
+  bool held_rows_are_met(double slack) const;
+  void restart_ascent();
   void poll_now_and_then(nb::handle poll);
 
   int n_, size_;
   Vector gradient_, origin_, lower_, upper_, rounding_, caps_;
   Vector softness_, force_, target_, ascent_, scratch_;
-  double length_ = 0, dual_tolerance_ = 0;
+  std::vector<signed char> anchors_, best_state_;
+  double tolerance_ = 0, length_ = 0, dual_tolerance_ = 0;
   struct Violated {
     double distance;
     int index;

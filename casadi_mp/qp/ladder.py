@@ -61,29 +61,41 @@ class QpLadder:
         initial = working_set.state
         shift = least_shift
         before = self.kkt.factorisations
+        working_set.stiffness = stiffness = 0.0
+        working_set.anchor()
         outcome = working_set.solve(shift, T.swaps, self._ascents, self._poll)
+        failed = start = initial
+        if outcome == NONCONVEX and self._convexify and T.tight and working_set.state == initial and working_set.hold_resting_bounds():
+            start = working_set.state
+            working_set.anchor()
+            outcome = working_set.solve(shift, T.swaps, self._ascents, self._poll)
         if outcome == NONCONVEX and self._convexify:
             for _ in range(_MOST_SHIFTS):
                 failed = working_set.state
-                shift = self._shifts.after(shift, self.kkt.shift_unit)
+                if failed == start or stiffness >= T.stiffmax:
+                    shift = self._shifts.after(shift, self.kkt.shift_unit)
+                else:
+                    working_set.stiffness = stiffness = max(T.stiff0, 10 * stiffness)
                 outcome = working_set.solve(shift, T.swaps, self._ascents, self._poll)
                 if outcome != NONCONVEX:
                     break
-            if outcome == SOLVED and T.margin > 1:
+            if outcome == SOLVED and T.margin > 1 and shift > least_shift:
+                outcome = working_set.solve(shift * T.margin, T.swaps, self._ascents, self._poll)
+            if shift > least_shift:
+                self._shifts.remembered = shift
                 shift *= T.margin
-                outcome = working_set.solve(shift, T.swaps, self._ascents, self._poll)
-            self._shifts.remembered = shift
         if T.trace:
-            print(f"    rung1 outcome={outcome} shift={shift:.1e} factors={self.kkt.factorisations - before} pivot={self.kkt.must_pivot} elastic={caps is not None}")
+            print(f"    rung1 outcome={outcome} shift={shift:.1e} stiff={stiffness:.0e} factors={self.kkt.factorisations - before} pivot={self.kkt.care} elastic={caps is not None}")
         if outcome == SOLVED:
             self.answered["working_set"] += 1
             solution = self._read(shift)
-            if shift == least_shift or working_set.state == failed:
+            if (shift == least_shift and not stiffness) or working_set.state == failed:
                 return solution
         elif outcome == INFEASIBLE:
             self.answered["working_set"] += 1
             solution = None
         else:
+            working_set.stiffness = 0.0
             solution = self._climb_down(least_shift, caps)
         if solution is None:
             working_set.state = initial
@@ -99,23 +111,31 @@ class QpLadder:
         return self.kkt.curvature_along(step)
 
     @property
+    def working_set(self) -> bytes:
+        return self._working_set.state
+
+    @working_set.setter
+    def working_set(self, state: bytes) -> None:
+        self._working_set.state = state
+
+    @property
     def shift_unit(self) -> float:
         return self.kkt.shift_unit
 
     def _read(self, shift: float) -> QpSolution:
-        solution = QpSolution(np.empty(self.n), np.empty(self.size), shift)
+        solution = QpSolution(np.empty(self.n), np.empty(self.size), shift, self._working_set.stiffness)
         self._working_set.read(solution.step, solution.multipliers)
         return solution
 
     def _relax(self, solution: QpSolution, least_shift: float) -> QpSolution:
         """The shift that the search needed may be needless on the active set that it found."""
-        if solution.shift == least_shift or not T.relax:
+        if (solution.shift == least_shift and not solution.stiffness) or not T.relax:
             return solution
         working_set = self._working_set
-        found = working_set.state
+        found, working_set.stiffness = working_set.state, 0.0
         if working_set.solve(least_shift, T.relax, 0, self._poll) == SOLVED:
             return self._read(least_shift)
-        working_set.state = found
+        working_set.state, working_set.stiffness = found, solution.stiffness
         working_set.factor(solution.shift)
         return solution
 
@@ -151,7 +171,7 @@ class QpLadder:
             before = self.kkt.factorisations
             outcome = working_set.solve(shift, T.finswaps, T.finascents if self._general != "osqp" else 10 * self._ascents, self._poll)
             if T.trace:
-                print(f"    {rung} error={error:.1e} shift={shift:.1e} finish={outcome} factors={self.kkt.factorisations - before} pivot={self.kkt.must_pivot}")
+                print(f"    {rung} error={error:.1e} shift={shift:.1e} finish={outcome} factors={self.kkt.factorisations - before} pivot={self.kkt.care}")
             if outcome == SOLVED or outcome == INFEASIBLE:
                 self.answered[rung] += 1
                 return self._read(shift) if outcome == SOLVED else None

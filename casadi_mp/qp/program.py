@@ -33,3 +33,4 @@ class QpSolution:
     step: Vector
     multipliers: Vector
     shift: float
+    stiffness: float = 0.0

@@ -43,16 +43,7 @@ def _contenders(listed: str, options: Sequence[tuple[str, Any]]) -> list[Contend
         solvers[solver][name] = value
     if _OURS in solvers:
         solvers[_OURS] = checked_options(solvers[_OURS])
-    return contenders({solver: _for_nlpsol(solver, given) for solver, given in solvers.items()})
-
-
-def _for_nlpsol(solver: str, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Most solvers keep their own options in a dictionary of their name; `sqpmethod` does not."""
-    known = ca.nlpsol_options(solver)
-    return {
-        f"{solver}.{name}" if solver in known and name.split(".")[0] not in known else name: value
-        for name, value in given.items()
-    }
+    return contenders(solvers)
 
 
 def _check_plot(path: Path) -> None:

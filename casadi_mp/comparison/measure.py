@@ -78,8 +78,23 @@ def measure(
     )
 
 
+def _is_option(plugin: str, name: str) -> bool:
+    """Not by `nlpsol_options`, which leaves out those that all solvers share."""
+    try:
+        ca.nlpsol_option_type(plugin, name.split(".")[0])
+    except RuntimeError:
+        return False
+    return True
+
+
 def _options(problem: Problem, contender: Contender) -> dict[str, Any]:
-    options = dict(contender.options)
+    """A name that `nlpsol` does not know goes in the solver's own dictionary, if it has one."""
+    plugin = contender.plugin
+    prefix = f"{plugin}." if _is_option(plugin, plugin) else ""
+    options = {
+        name if _is_option(plugin, name) else prefix + name: value
+        for name, value in contender.options.items()
+    }
     if options.get("structure_detection") == "auto":
         options.setdefault(
             "equality", (problem.arguments["lbg"] == problem.arguments["ubg"]).tolist()

@@ -42,12 +42,14 @@ def nlp_problem(
     nlp: Mapping[str, Any], given: Mapping[str, Any], maximize: bool = False
 ) -> Problem:
     model = model_function(nlp)
+    if not model.nnz_in(0):
+        raise ValueError("The model has no variables.")
     arguments = _arguments(given, model.nnz_in(0), model.nnz_in(1), model.nnz_out(1))
     kind = ca.SX if model.is_a("SXFunction") else ca.MX
     f, sign = kind(nlp.get("f", 0)), -1.0 if maximize else 1.0
     posed = {
-        "x": kind(nlp["x"]),
-        "p": kind(nlp.get("p", kind(0, 1))),
+        "x": ca.vec(kind(nlp["x"])),
+        "p": ca.vec(kind(nlp.get("p", kind(0, 1)))),
         "f": sign * ca.densify(f) if f.numel() else kind(0),
         "g": ca.densify(ca.vec(kind(nlp.get("g", kind(0, 1))))),
     }

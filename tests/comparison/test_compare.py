@@ -69,6 +69,21 @@ def test_one_solver_twice_with_options_in_either_spelling():
     assert (comparison.same_point, solvers) == (None, before)
 
 
+def test_a_solvers_own_options_may_stand_beside_those_of_nlpsol(capfd):
+    options = {"max_iter": 1, "print_level": 5, "expand": True}
+    comparison = compare(solvers={"mayne_polak": options, "ipopt": options})
+    assert [record["iterations"] for record in comparison.records()] == [1, 1]
+    assert "inf_du" in capfd.readouterr().out
+
+
+@pytest.mark.parametrize("kind", [ca.SX, ca.MX])
+def test_a_matrix_of_parameters_keeps_its_layout(kind):
+    y, table = kind.sym("y", 2), kind.sym("table", 2, 2)
+    nlp = {"x": y, "p": table, "f": ca.sumsqr(y - table[:, 1])}
+    points = compare(nlp, p=np.array([[1, 2], [3, 4]])).points()
+    assert [*points["mayne_polak"], *points["ipopt"]] == pytest.approx([2, 4, 2, 4])
+
+
 def test_a_failure_does_not_stop_the_rest():
     comparison = compare(solvers={"nonesuch": {}, "mayne_polak": {"typo": 1}, "ipopt": {}})
     assert verdicts(comparison) == ["error", "error", "solved"]
@@ -138,6 +153,7 @@ def test_importing_the_package_leaves_matplotlib_alone():
         ({"repeats": 0}, ValueError, "repeats"),
         ({"solvers": []}, ValueError, "empty"),
         ({"solvers": [("ipopt", 3)]}, TypeError, "pair"),
+        ({"model": ca.Opti()}, ValueError, "no variables"),
         ({"model": "model.nl"}, TypeError, "nlp dictionary or an Opti"),
     ],
 )

@@ -134,6 +134,9 @@ def _describe(results: Results, model: Any, outcome: Outcome) -> None:
     violation = np.maximum(values["lbg"] - result.g, result.g - values["ubg"]).max(initial=0.0)
     if status.success:
         results.solution_status = SolutionStatus.optimal
+    elif status is Status.UNBOUNDED:  # so far out, rounding decides whether a row holds
+        results.solution_status = SolutionStatus.unknown
+        return
     elif violation <= _FEASIBLE and status is not Status.INFEASIBLE:
         results.solution_status = SolutionStatus.feasible
     else:

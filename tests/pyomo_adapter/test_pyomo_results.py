@@ -73,7 +73,16 @@ def test_current_ending(end):
     results = solver.solve(m, raise_exception_on_nonoptimal_result=False, load_solutions=False)
     assert results.termination_condition is current.TerminationCondition[condition]
     assert not pyo.check_optimal_termination(results)
+    assert results.incumbent_objective is None or end == "iterations"
     assert point(m) == start
+
+
+def test_feasible_iterate_after_a_limit_is_an_incumbent():
+    m = scalar_model(3.0, cost=lambda x: x**4)
+    solver = CurrentFactory("mayne_polak", raise_exception_on_nonoptimal_result=False)
+    results = solver.solve(m, solver_options={"max_iter": 1})
+    assert results.solution_status is current.SolutionStatus.feasible
+    assert results.incumbent_objective == pytest.approx(pyo.value(m.cost))
 
 
 def test_last_iterate_is_loaded_after_a_limit():

@@ -47,13 +47,13 @@ class Failures:
             raise EvaluationError(f"{function} failed: {type(printed).__name__}: {printed}")
         self.latest = f"{function}: {_innermost_cause(text)}"
 
-
-def report_callback_error(text: str, ignore: bool) -> None:
-    """Deal with an exception in `iteration_callback`."""
-    _pass_on_interrupt(text)
-    if not ignore:
-        raise EvaluationError(f"iteration_callback failed: {text}")
-    warnings.warn(f"iteration_callback failed: {text}", RuntimeWarning, stacklevel=1)
+    def report_observer(self, text: str, ignore: bool) -> None:
+        """Deal with an exception in `iteration_callback`."""
+        _pass_on_interrupt(text)
+        if not ignore:
+            raise EvaluationError(f"iteration_callback failed: {text}")
+        self._earlier_exception = _last_printed_exception()
+        warnings.warn(f"iteration_callback failed: {text}", RuntimeWarning, stacklevel=1)
 
 
 def describe(error: BaseException) -> str:

@@ -3,7 +3,13 @@
 import casadi as ca
 import numpy as np
 import pytest
-from nlpsol_models import PythonFunction, assert_agrees_with_ipopt, make_solver, run_python
+from nlpsol_models import (
+    IterationCallback,
+    PythonFunction,
+    assert_agrees_with_ipopt,
+    make_solver,
+    run_python,
+)
 
 FIRST_DERIVATIVES_ONLY = {"hessian_approximation": "limited-memory", "tol": 1e-7}
 
@@ -69,6 +75,13 @@ class TestFailingEvaluations:
         assert solver(x0=-2)["x"].is_regular()
         assert solver.stats()["return_status"] == "Invalid_Number_Detected"
         assert "rootfinder process failed" in solver.stats()["message"]
+
+    @pytest.mark.filterwarnings("ignore:iteration_callback failed")
+    def test_an_ignored_error_is_not_taken_for_the_models(self):
+        nlp = {**self.nlp, "g": self.x}
+        callback = IterationCallback(nlp, lambda iterates: 1 / 0)
+        ignoring = {"iteration_callback": callback, "iteration_callback_ignore_errors": True}
+        assert float(make_solver(nlp, **ignoring)(x0=9)["x"]) == pytest.approx(1, abs=1e-8)
 
     def test_eval_errors_fatal(self):
         with pytest.raises(RuntimeError, match="rootfinder process failed"):

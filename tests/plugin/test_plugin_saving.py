@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from nlpsol_models import HS71_PARAMETRIC_DATA, assert_same_solution, hs71, make_solver, run_python
 
-# Saved by release 0.1.0: make_solver(hs71(parametric=True), own={"max_iter": 50}).
+# Saved by 0.1.0 under CasADi 3.8.0: make_solver(hs71(parametric=True), own={"max_iter": 50}).
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format_1.casadi"
 SWEEP = Path(__file__).parents[2] / "examples" / "parameter_sweep.py"
 

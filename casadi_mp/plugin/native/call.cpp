@@ -67,10 +67,11 @@ void Call::begin(nb::handle inputs, nb::handle workspace) {
   const casadi_int n = solver_.nx_, stacked = n + solver_.ng_;
   Doubles target(inputs, n + 3 * stacked + solver_.np_, PyBUF_WRITABLE);
   double* next = std::copy_n(nlp.z, n, target.data());
-  for (const double* source : {nlp.lbz, nlp.ubz, nlp.lam}) next = std::copy_n(source, stacked, next);
+  for (const double* source : {nlp.lbz, nlp.ubz, nlp.lam})
+    next = std::copy_n(source, stacked, next);
   casadi_copy(nlp.p, solver_.np_, next);
   memory().outcome.object = nb::borrow(workspace);
-  report_failure_ = workspace.attr("failures").attr("report");
+  failures_ = workspace.attr("failures");
 }
 
 // Evaluates one output of a function. A failure gives NaN, unless Python decides to raise.
@@ -93,10 +94,10 @@ void Call::evaluate(const ModelFunction& model, std::initializer_list<const doub
   const casadi_int size = function.nnz_out(output);
   if (error || flag > 0) {
     std::fill_n(values, size, casadi::nan);
-    report_failure_(model.name, error.value_or("the evaluation failed"));
+    failures_.attr("report")(model.name, error.value_or("the evaluation failed"));
   } else if (solver_.eval_errors_fatal_ &&
              !std::all_of(values, values + size, [](double v) { return std::isfinite(v); })) {
-    report_failure_(model.name, "the result holds NaN or infinity");
+    failures_.attr("report")(model.name, "the result holds NaN or infinity");
   }
 }
 
@@ -162,8 +163,7 @@ bool Call::observe(casadi_int iteration, double f, nb::handle values, nb::handle
     solver_.fcallback_(m.arg, m.res, m.iw, m.w);
   });
   if (!error) return std::abs(stop) >= 1;
-  plugin_module("failures")
-      .attr("report_callback_error")(*error, solver_.iteration_callback_ignore_errors_);
+  failures_.attr("report_observer")(*error, solver_.iteration_callback_ignore_errors_);
   return false;
 }
 

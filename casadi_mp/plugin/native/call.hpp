@@ -27,7 +27,7 @@ class Call {
 
   const MaynePolak& solver_;
   Memory* memory_;
-  nb::object report_failure_;
+  nb::object failures_;
 };
 
 }  // namespace casadi_mp

@@ -58,6 +58,16 @@ def _extension(name: str, folder: str) -> Extension:
     )
 
 
+def _prepare_plugin(plugin: Extension, scratch: Path) -> None:
+    for folder in (internal_headers(casadi.CasadiMeta.version(), scratch), _CASADI / "include"):
+        plugin.extra_compile_args += ["-isystem", str(folder)]
+    # Parsing CasADi's headers takes most of the time, so all the sources are compiled as one.
+    combined = scratch / "plugin.cpp"
+    combined.write_text("".join(f'#include "{source}"\n' for source in plugin.sources), "utf-8")
+    plugin.sources = [str(combined)]
+    plugin.extra_compile_args += ["-iquote", "."]
+
+
 class BuildExtensions(build_ext):
     def run(self) -> None:
         # What an earlier build left may be for another CasADi.
@@ -66,9 +76,7 @@ class BuildExtensions(build_ext):
         with tempfile.TemporaryDirectory() as scratch:
             for extension in self.extensions:
                 if extension.name == _PLUGIN:
-                    headers = internal_headers(casadi.CasadiMeta.version(), Path(scratch))
-                    for folder in (headers, _CASADI / "include"):
-                        extension.extra_compile_args += ["-isystem", str(folder)]
+                    _prepare_plugin(extension, Path(scratch))
             super().run()
         self._record_casadi()
 

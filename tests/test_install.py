@@ -36,12 +36,16 @@ def run(folder, *command, succeed=True, **variables):
     return result
 
 
-def install(folder, requirement):
-    """A new environment that holds the requirement and its dependencies, and nothing else."""
-    run(folder, sys.executable, "-m", "venv", "environment")
-    python = folder / "environment" / "bin" / "python"
-    run(folder, python, "-m", "pip", "install", "--no-compile", requirement)
-    return python
+@pytest.fixture(scope="module")
+def python(tmp_path_factory):
+    """An empty environment. The tests share it, to install the dependencies only once."""
+    folder = tmp_path_factory.mktemp("environment")
+    run(folder, sys.executable, "-m", "venv", ".")
+    return folder / "bin" / "python"
+
+
+def install(python, requirement):
+    run(python.parent, python, "-m", "pip", "install", "--no-compile", requirement)
 
 
 def assert_solves_hs71(folder, python):
@@ -67,7 +71,7 @@ def source(tmp_path):
     return shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", *ignored))
 
 
-def test_a_wheel_built_offline(source, tmp_path):
+def test_a_wheel_built_offline(source, python, tmp_path):
     download = ("download", "--no-deps", "--no-binary", "casadi", f"casadi=={ca.__version__}")
     run(tmp_path, sys.executable, "-m", "pip", *download)
     build_offline(source, tmp_path / f"casadi-{ca.__version__}.tar.gz")
@@ -80,24 +84,26 @@ def test_a_wheel_built_offline(source, tmp_path):
     assert all(name.startswith(("casadi_mp", "pyomo_plugin/")) for name in names)
     assert not any(name.endswith((".hpp", ".cpp")) for name in names)
 
-    python = install(tmp_path, wheel)
+    install(python, wheel)
     assert_solves_hs71(tmp_path, python)
 
     # Under another CasADi the plugin stays out, and the rest still works.
-    run(tmp_path, python, "-m", "pip", "install", "--no-compile", f"casadi!={ca.__version__}")
+    install(python, f"casadi!={ca.__version__}")
     mismatched = run(tmp_path, python, "-c", WITH_PYOMO)
     assert f"pip install casadi=={ca.__version__}" in mismatched.stderr
     assert float(mismatched.stdout) == pytest.approx(OPTIMUM, abs=1e-7)
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
-def test_a_git_url(source, tmp_path):
+def test_a_git_url(source, python, tmp_path):
     repository = source.rename(tmp_path / "repository")
     author = ("-c", "user.name=test", "-c", "user.email=test@example.org")
     run(repository, "git", "init")
     run(repository, "git", "add", ".")
     run(repository, "git", *author, "commit", "--no-gpg-sign", "-m", "Snapshot")
-    assert_solves_hs71(tmp_path, install(tmp_path, f"git+{repository.as_uri()}"))
+    run(tmp_path, python, "-m", "pip", "uninstall", "--yes", "casadi-mp")
+    install(python, f"git+{repository.as_uri()}")
+    assert_solves_hs71(tmp_path, python)
 
 
 def test_the_wrong_casadi_source_is_refused(source, tmp_path):

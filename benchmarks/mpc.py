@@ -18,6 +18,7 @@ from casadi_mp.comparison.isolation import allow, isolated
 from casadi_mp.comparison.kkt import KktCheck
 from casadi_mp.comparison.problem import nlp_problem
 
+_IPOPT_SECONDS = 2.0  # for the untimed solves that supply a warm start
 _FATROP_BARRIERS = (1e-2, 1e-4, 1e-6)
 # IPOPT can begin nearer the end when its multipliers belong to the guess.
 _IPOPT_BARRIERS = {"shifted": 1e-6, "ipopt": 1e-6, "unshifted": 1e-4, "absent": 1e-4}
@@ -81,7 +82,7 @@ class _Bench:
 
         def run() -> Loop:
             loop = Loop([], [])
-            allow(2 * limit)
+            allow(limit + _IPOPT_SECONDS)
             # An untimed sample first: after a fork, each first write to a page copies it.
             next(closed_loop(self._problem, function, self._cold_ipopt, warm_start, 1))
             for sample in closed_loop(
@@ -92,7 +93,7 @@ class _Bench:
                 loop.seconds.append(sample.seconds)
                 if sum(loop.seconds) > limit:
                     break
-                allow(2 * limit)
+                allow(limit + _IPOPT_SECONDS)
             return loop
 
         try:

@@ -94,3 +94,27 @@ def test_the_interpreter_exits_cleanly_with_a_solver_alive(ending):
         """
     )
     assert (run.stdout, run.stderr) == ("", "")
+
+
+def test_the_interpreter_exits_cleanly_while_a_daemon_thread_solves():
+    run = run_python(
+        """
+        import threading, time
+        from nlpsol_models import HS71_DATA, hs71, make_solver
+
+        class EndlessLog:
+            def write(self, text):
+                solving.set()
+                while True:
+                    time.sleep(1e-4)
+
+            def flush(self):
+                pass
+
+        solving, solver = threading.Event(), make_solver(hs71(), own={"print_level": 5})
+        sys.stdout = EndlessLog()
+        threading.Thread(target=solver, kwargs=HS71_DATA, daemon=True).start()
+        solving.wait()
+        """
+    )
+    assert run.stderr == ""

@@ -69,7 +69,9 @@ def footprint(solver: str, model: str, method: str, stages: int, seconds: float)
         )
         if child.returncode == 0:
             return Footprint(*pickle.loads(answer.read_bytes()))
-    return Footprint(Run(solver, "time limit" if child.returncode == -signal.SIGALRM else "crash"))
+    if child.returncode == -signal.SIGALRM:
+        return Footprint(Run(solver, "time limit", message=f"Stopped after {seconds:g} s."))
+    return Footprint(Run(solver, "crash", message=f"Exit code {child.returncode}."))
 
 
 if __name__ == "__main__":

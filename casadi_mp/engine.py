@@ -79,7 +79,7 @@ class Engine:
         clock, log = Clock(options), Log(options.print_level, output)
         check_call(x0, lower, upper, multipliers, self._names)
         lower, upper = np.where(lower <= -NO_BOUND, -math.inf, lower), np.where(upper >= NO_BOUND, math.inf, upper)
-        self._residuals.configure(lower, upper, scaling.variables, options.penalty_norm == "max", options.keep_bounds)
+        self._residuals.configure(lower, upper, scaling.given_variables, options.penalty_norm == "max", options.keep_bounds)
         self._residuals.set_weights(scaling.given_weights)
         model = Model(self._structure, self._residuals, oracle, lower, upper)
         ladder.start(options.qp_solver, min(options.tol, options.constr_viol_tol, 1e-8), options.convexify, clock.check)

@@ -54,6 +54,7 @@ def search(
     fraction: float,
     correct: Callable[[Point], Vector] | None = None,
     shortest: float = 0.0,
+    probation: bool = False,
 ) -> Step | None:
     """Backtrack until γ falls by `fraction`·α|θ|. `correct` gives p̃ from the point x + p."""
     model, origin, options, penalty = state.model, state.point, state.options, state.penalty.value
@@ -63,8 +64,9 @@ def search(
     limit = math.inf if printed else max(state.violation_limit, T.vcap * origin.violation)
     alpha, correction = 1.0, None
     if not printed and direction.length > T.steplimit * state.size:
-        alpha, correct = T.steplimit * state.size / direction.length, None
-    first = alpha
+        pass
+    first = min(1.0, T.steplimit * state.size / max(direction.length, 1e-300)) if not printed else 1.0
+    size = math.inf
     allowance = max([0.0] + [f - origin.f + penalty * (v - origin.violation) for f, v in state.recent]) if kind == "newton" else 0.0
     if T.nonmono:
         state.recent = (*state.recent, (origin.f, origin.violation))[-T.nonmono:]
@@ -106,7 +108,9 @@ def search(
             change = math.inf
         elif trials == 1 and not printed and _gains_last_digits(state, trial, solution, predicted, change):
             break
-        alpha *= 0.5 if printed else _cut(alpha * predicted, change, trials)
+        elif trials == 1 and probation and correction is not None and size <= T.contract * direction.length and trial.violation > T.e2 * origin.violation and trial.violation < math.inf and model.differentiate(trial):
+            return Step(kind, trial, solution.multipliers, 1.0, direction.length, solution.shift, 1, max(-fraction * predicted, 1e-300))
+        alpha = min(first, alpha * (0.5 if printed else _cut(alpha * predicted, change, trials)))
         if alpha < shortest * first:
             return None
         trial = model.point_on_arc(origin, solution.step, correction, alpha)

@@ -88,7 +88,7 @@ class ElasticStep:
         """Raise c while that makes the step markedly better for feasibility."""
         penalty, ceiling = self._state.penalty, _LARGEST_PENALTY * self._slope()
         direction = self._direction(shift)
-        for _ in range(_MOST_RAISES):
+        for _ in range(T.raises):
             if direction is None or penalty.value >= ceiling:
                 break
             gain = -direction.violation_change

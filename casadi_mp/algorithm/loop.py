@@ -14,6 +14,7 @@ from casadi_mp.algorithm.newton_step import NewtonStep
 from casadi_mp.algorithm.problem import Names
 from casadi_mp.algorithm.state import State, Step
 from casadi_mp.algorithm.termination import Termination
+from casadi_mp.algorithm.watchdog import Watchdog
 from casadi_mp.status import Status
 from casadi_mp.tune import T
 
@@ -24,7 +25,8 @@ def run(state: State, names: Names, report: Callable[[], None]) -> Ending:
     newton, elastic = NewtonStep(state), ElasticStep(state)
     first_order = FirstOrderStep(state, options.first_order_curvature * state.scaling.slope)
     exact = options.hessian_approximation == "exact" and options.negative_curvature
-    iteration = 0
+    iteration = flat = 0
+    watchdog = Watchdog(state)
     while True:
         if options.multipliers == "least-squares" or options.method == "first-order":
             state.multipliers, total = state.least_squares.printed_estimate(state.model, state.point, state.scaling.weights, state.scaling.metric)
@@ -40,12 +42,13 @@ def run(state: State, names: Names, report: Callable[[], None]) -> Ending:
         if ending is None:
             if not termination.is_idle():
                 if options.method == "arc":
-                    step = None if elastic.unfinished and T.skip else newton.take()
+                    step = None if elastic.unfinished and T.skip else watchdog.review(newton.take(watchdog.allows_probation and options.line_search != 'halving'))
                     if step is None and options.fallback == "elastic":
                         step = elastic.take(newton.refused_length)
                 step = step or first_order.take()
-            if step is None or (step.kind != "newton" and step.point.violation > (1 - 1e-6) * state.point.violation):
-                if violation_is_stationary(state, 1e-3 if step is None else 1e-6) and (step is None or step.length * step.alpha < 1e-6 * state.size):
+            flat = flat + 1 if step is not None and step.kind != "newton" and abs(step.point.violation - state.point.violation) <= 1e-6 * state.point.violation else 0
+            if step is None or flat >= 2:
+                if violation_is_stationary(state, 1e-2 if step is None else 1e-4):
                     ending, step = termination.infeasible(), None
                 elif step is None:
                     ending = termination.without_progress()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from casadi_mp._kernels import largest
 from casadi_mp.algorithm.arc import Direction, search
 from casadi_mp.algorithm.model import Point
 from casadi_mp.algorithm.state import State, Step
@@ -15,17 +16,28 @@ from casadi_mp.tune import T
 class NewtonStep:
     def __init__(self, state: State) -> None:
         self._state = state
-        self._reach, self._weights = T.reach, None
+        self._reach, self._weights, self._share = T.reach, None, 1.0
         self._radius = state.options.newton_radius  # R·δ₁ʲ
 
-    def take(self) -> Step | None:
+    def take(self, probation: bool) -> Step | None:
         state, options = self._state, self._state.options
-        load_subproblem(state)
+        qp = load_subproblem(state)
+        share = min(1.0, T.regain * self._share)
+        if share < 1:
+            self._relax(qp, share)
         self.refused_length = math.inf
         shift, penalty = state.damping, state.penalty.value
-        previous_length = math.inf
+        previous_length, settled = math.inf, False
         for attempt in range(5):
             solution = state.ladder.solve(shift)
+            while solution is None and share > T.leastshare and state.errors.feasibility > 1e-6:
+                share *= T.sharecut
+                self._relax(qp, share)
+                solution = state.ladder.solve(shift)
+            self._share = share if solution is not None else 1.0
+            if previous_length < math.inf and (solution is None or state.model.residuals.length(solution.step) > previous_length / 2) and not settled:
+                settled, shift = True, state.damping
+                solution = state.ladder.solve(shift)
             if solution is None:  # test (a)
                 return None
             direction = Direction.of(state, solution)
@@ -64,15 +76,24 @@ class NewtonStep:
         correct = {"shared": self._shared, "least-norm": self._least_norm, "none": None}[options.correction]
         creeping = (state.last.kind == "elastic" or 0 < state.last.alpha < T.short or T.c) and state.errors.feasibility > options.tol
         shortest = max(options.shortest_newton_step, T.short * creeping) if options.fallback == "elastic" else options.shortest_newton_step
-        step = search(state, "newton", direction, 1 / 8, correct, shortest)
+        step = search(state, "newton", direction, 1 / 8, correct, shortest, probation and (T.e3 or not solution.shift))
         if step is None:
             state.penalty.value, self.refused_length = penalty, direction.length
             return None
         self._radius *= options.newton_radius_decay
         if options.multipliers == "qp" and state.model.size > state.model.n:
-            if (T.reest & 1 and step.alpha < 1) or (T.reest & 2 and step.shift) or (T.reest & 4 and step.alpha < 0.2) or (T.reest & 8 and state.model.residuals.multiplier_norm(step.multipliers) > 3 * state.model.residuals.multiplier_norm(state.multipliers) and (step.alpha < 1 or step.shift)):
+            if T.zerof and not largest(step.point.gradient):
+                step.multipliers = 0 * step.multipliers
+            elif (T.reest & 1 and step.alpha < 1) or (T.reest & 2 and step.shift) or (T.reest & 4 and step.alpha < 0.2) or (T.reest & 8 and state.model.residuals.multiplier_norm(step.multipliers) > 3 * state.model.residuals.multiplier_norm(state.multipliers) and (step.alpha < 1 or step.shift)):
                 step.multipliers = state.least_squares.refit(state.model, step.point, state.scaling.metric, solution.multipliers)
         return step
+
+    def _relax(self, qp, share):
+        import numpy as np, dataclasses
+        if T.trace: print("   share", share)
+        kept = (1 - share) * (qp.values - np.clip(qp.values, qp.lower, qp.upper))
+        equal = qp.lower == qp.upper
+        self._state.ladder.load(dataclasses.replace(qp, lower=qp.lower + kept * (equal | (kept < 0)), upper=qp.upper + kept * (equal | (kept > 0))))
 
     def _reweigh(self, multipliers, norm):
         import numpy as np

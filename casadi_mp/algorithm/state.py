@@ -40,6 +40,7 @@ class Step:
     length: float = 0.0
     shift: float = 0.0
     trials: int = 0
+    owed: float = 0.0  # the decrease in γ that a step on probation has yet to deliver
 
 
 @dataclass(slots=True)

@@ -131,6 +131,7 @@ void bind_residuals(nb::module_& module) {
              r.max_norm = max_norm;
              r.keep_bounds = keep_bounds;
            })
+      .def("set_scaling", [](Residuals& r, handle factors) { copy_in(factors, r.x_scaling); })
       .def("set_weights", [](Residuals& r, handle weights) { copy_in(weights, r.weights); })
       .def("violation", [](Residuals& r, handle values) { return r.violation(View(values, r.size)); })
       .def("multiplier_norm", [](Residuals& r, handle y) { return r.multiplier_norm(View(y, r.size)); })

@@ -9,6 +9,8 @@ namespace {
 // with its inverse, so it is near the square root of the rounding unit.
 constexpr double kStaticPrimalRegularisation = 1e-8;
 constexpr double kStaticDualRegularisation[] = {1e-9, 1e-13};  // by Care
+// A variable without curvature needs more, to stay above the noise that the rows' pivots bring.
+constexpr double kFlatRegularisation = 1e-6;
 constexpr double kPivotedPrimalRegularisation = 1e-14;
 constexpr double kPivotedDualRegularisation = 1e-14;
 constexpr int kMostRefinements = 8;
@@ -106,8 +108,14 @@ bool KktSystem::factor(const double* softness, double shift) {
   std::fill(diagonal_.begin(), diagonal_.end(), 1.0);
   for (int i : unknowns_) {
     const double weight = weight_[i] = i < n_ ? matrices.scale[i] / root : matrices.scale[i] * root;
-    diagonal_[i] = i < n_ ? (shift * matrices.metric[i] + 1 / softness[i]) * weight * weight + primal
-                          : -softness[i] * weight * weight - dual;
+    if (i >= n_) {
+      diagonal_[i] = -softness[i] * weight * weight - dual;
+      continue;
+    }
+    diagonal_[i] = (shift * matrices.metric[i] + 1 / softness[i]) * weight * weight + primal;
+    if (delicate && std::abs(diagonal_[i] + matrices.diagonal(i) * weight * weight) < kFlatRegularisation) {
+      diagonal_[i] += kFlatRegularisation;
+    }
   }
   return (method_ == Method::kDense ? factor_dense() : factor_sparse()) == held_rows;
 }

@@ -12,6 +12,10 @@ struct Matrices {
   void equilibrate(const double* gradient, double length);
 
   void subtract_hessian_product(const double* p, double* out) const;
+  double diagonal(int j) const {
+    const int last = hessian_pattern.start[j + 1] - 1;
+    return last >= hessian_pattern.start[j] && hessian_pattern.row[last] == j ? hessian[last] : 0.0;
+  }
   double row_product(int i, const double* p) const {
     double sum = 0;
     for (int k = row_start[i]; k < row_start[i + 1]; ++k) sum += jacobian[k] * p[column[k]];

@@ -3,7 +3,7 @@
 namespace casadi_mp {
 namespace {
 
-constexpr double kAccuracy = 1e-13;
+constexpr double kAccuracy = 1e-11;
 constexpr double kPrimalTolerance = 1e-12;  // relative to the step
 constexpr double kHeldTolerance = 1e-9;     // likewise, for rows that refinement should meet
 constexpr double kDualTolerance = 1e-13;    // relative to the gradient
@@ -15,7 +15,7 @@ WorkingSet::WorkingSet(KktSystem& system)
     : kkt(system), n_(system.matrices.n), size_(n_ + system.matrices.m) {
   for (Vector* primal : {&step, &gradient_, &force_}) primal->resize(n_);
   for (Vector* stacked : {&multipliers, &origin_, &lower_, &upper_, &rounding_, &softness_,
-                          &target_, &ascent_, &scratch_}) {
+                          &target_, &unmet_, &ascent_, &scratch_}) {
     stacked->resize(size_);
   }
   caps_.assign(size_, kInfinity);
@@ -58,6 +58,7 @@ void WorkingSet::set_caps(const double* caps) {
 
 void WorkingSet::guess(const double* y, const double* p) {
   const Matrices& matrices = kkt.matrices;
+  std::fill(unmet_.begin(), unmet_.end(), 0.0);
   for (int i = 0; i < size_; ++i) {
     const double value = !p ? 0.0 : i < n_ ? p[i] : matrices.row_product(i - n_, p);
     const double scale = i < n_ ? 1 / matrices.scale[i] : matrices.scale[i];
@@ -263,7 +264,7 @@ Outcome WorkingSet::solve(double shift, int swaps, int ascents, nb::handle poll)
       find_violated();
     }
     if (wrong == 0 && (violated_.empty() || (!consistent && !elastic))) {
-      if (kkt.used_static_pivots() && !(consistent && kkt.force_error < 1e-7)) {
+      if (kkt.used_static_pivots() && !(consistent && kkt.force_error < 1e-3)) {
         ++kkt.care;
         swaps += swaps > 0;
         ascents += 2;
@@ -275,6 +276,7 @@ Outcome WorkingSet::solve(double shift, int swaps, int ascents, nb::handle poll)
         return Outcome::kInfeasible;
       }
       multipliers = ascent_;
+      unmet_ = kkt.row_error;
       return Outcome::kSolved;
     }
     wrong += int(violated_.size());
@@ -302,7 +304,7 @@ void WorkingSet::correct(const double* values, double* correction) {
   bool needed = false;
   for (int i = 0; i < size_; ++i) {
     const double bound = state[i] < 0 ? lower_[i] : upper_[i];
-    target_[i] = i >= n_ && held(i) ? bound - (values[i] - origin_[i]) : 0.0;
+    target_[i] = i >= n_ && held(i) ? bound - (values[i] - origin_[i]) - unmet_[i] : 0.0;
     needed |= std::abs(target_[i]) > rounding_[i] + 1e-13 * length_ / kkt.matrices.scale[i];
   }
   if (needed) {

@@ -62,6 +62,7 @@ class WorkingSet {
   int n_, size_;
   Vector gradient_, origin_, lower_, upper_, rounding_, caps_;
   Vector softness_, force_, target_, ascent_, scratch_;
+  Vector unmet_;  // what the solution left of the held rows; no correction can do better
   std::vector<signed char> anchors_, best_state_;
   double tolerance_ = 0, length_ = 0, dual_tolerance_ = 0;
   struct Violated {

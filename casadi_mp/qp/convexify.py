@@ -9,11 +9,18 @@ class ShiftSearch:
     """Proposes growing shifts, starting a little below the one that the last QP needed."""
 
     def __init__(self) -> None:
-        self.remembered = 0.0
+        self._shift = self._unit = self._first = 0.0
+        self._decay = T.shiftdown
 
     def after(self, shift: float, unit: float) -> float:
         """The next shift to try when `shift` was too small. `unit` is a typical curvature."""
-        if self.remembered == 0:
+        if self._shift == 0:
             return max(10 * shift, T.shift0 * unit)
-        first = min(max(self.remembered / T.shiftdown, 1e-12 * unit), 1e3 * unit)
-        return first if shift < first / 2 else T.shiftup * shift
+        remembered = self._shift * min(1.0, unit / self._unit)
+        self._first = min(max(remembered / self._decay, 1e-12 * unit), 1e3 * unit)
+        return self._first if shift < self._first / 2 else T.shiftup * shift
+
+    def remember(self, shift: float, unit: float) -> None:
+        """While first proposals succeed, they fall ever faster."""
+        self._decay = min(T.accel * self._decay, 1e3) if shift == self._first else T.shiftdown
+        self._shift, self._unit = shift, unit

@@ -82,7 +82,8 @@ class QpLadder:
             if outcome == SOLVED and T.margin > 1 and shift > least_shift:
                 outcome = working_set.solve(shift * T.margin, T.swaps, self._ascents, self._poll)
             if shift > least_shift:
-                self._shifts.remembered = shift
+                if outcome == SOLVED:
+                    self._shifts.remember(shift, self.kkt.shift_unit)
                 shift *= T.margin
         if T.trace:
             print(f"    rung1 outcome={outcome} shift={shift:.1e} stiff={stiffness:.0e} factors={self.kkt.factorisations - before} pivot={self.kkt.care} elastic={caps is not None}")
@@ -151,31 +152,28 @@ class QpLadder:
         return None
 
     def _climb_down(self, least_shift: float, caps: Vector | None) -> QpSolution | None:
-        qp, working_set = self._qp, self._working_set
-        equal = qp.lower == qp.upper
-        shift = self._convex_shift(equal if caps is None else equal & np.isinf(caps), least_shift)
-        if shift is None:
-            return None
-        if shift > least_shift:
-            self._shifts.remembered = shift
+        working_set = self._working_set
         if self._scaled is None:
             self._scaled = ScaledQp(*self._patterns)
         scaled = self._scaled
         best, best_error = None, 1e-5
-        for rung, estimate in self._estimates(scaled, shift, caps):
+        for rung, estimate in self._estimates(scaled, least_shift, caps):
             error = scaled.error(estimate)
             if error == np.inf:
                 continue
             rough = scaled.unscale(estimate)
+            shift = rough.shift
             working_set.guess(rough.multipliers, rough.step)
             before = self.kkt.factorisations
             outcome = working_set.solve(shift, T.finswaps, T.finascents if self._general != "osqp" else 10 * self._ascents, self._poll)
             if T.trace:
-                print(f"    {rung} error={error:.1e} shift={shift:.1e} finish={outcome} factors={self.kkt.factorisations - before} pivot={self.kkt.care}")
+                print(f"    {rung} error={error:.1e} shift={shift:.1e} finish={outcome} factors={self.kkt.factorisations - before} total={before} pivot={self.kkt.care}")
             if outcome == SOLVED or outcome == INFEASIBLE:
                 self.answered[rung] += 1
+                if shift > least_shift:
+                    self._shifts.remember(shift, self.kkt.shift_unit)
                 return self._read(shift) if outcome == SOLVED else None
-            if error < best_error and rough.shift == shift:
+            if error < best_error:
                 best, best_error = (rung, rough), error
                 if error < T.goodenough:
                     break
@@ -185,37 +183,33 @@ class QpLadder:
         self.answered[rung] += 1
         working_set.guess(solution.multipliers, solution.step)
         solution.multipliers[np.frombuffer(working_set.state, np.int8) == 0] *= T.keeptiny
-        working_set.factor(shift)
+        working_set.factor(solution.shift)
         return solution
 
     def _estimates(self, scaled: ScaledQp, shift: float, caps: Vector | None) -> Iterator[tuple[str, Estimate]]:
         scale, elastic = np.empty(self.size), caps is not None
         self.kkt.read_scale(scale)
-
-        def load(shift: float) -> None:
-            unit = self.kkt.curvature * max(1.0, shift / self.kkt.shift_unit)
-            scaled.load(self._qp, caps, shift, scale, unit)
-
-        if self._try_osqp:
-            alone = self._general == "osqp"
-            nothing = np.zeros(self.size, bool)
-            convex = self._convex_shift(nothing, shift) if alone else shift
-            if convex is not None and (alone or self.kkt.factor(np.full(self.size, np.inf), shift)):
-                load(convex)
-                if elastic not in self._osqp:
-                    self._osqp[elastic] = OsqpRung(scaled, self._poll)
-                for estimate in self._osqp[elastic].estimates(np.zeros(self.size), 20000 if alone else T.osqp):
-                    yield "osqp", estimate
+        alone = self._general == "osqp"
+        if alone:
+            shift = self._convex_shift(np.zeros(self.size, bool), shift)
+            if shift is None:
+                return
+        convex = alone or self.kkt.factor(np.full(self.size, np.inf), shift + 1e-10 * self.kkt.shift_unit)
+        scaled.load(self._qp, caps, shift, scale, self.kkt.curvature * max(1.0, shift / self.kkt.shift_unit))
+        if convex and self._try_osqp:
+            if elastic not in self._osqp:
+                self._osqp[elastic] = OsqpRung(scaled, self._poll)
+            for estimate in self._osqp[elastic].estimates(np.zeros(self.size), 20000 if alone else T.osqp):
+                yield "osqp", estimate
             if alone:
                 return
             self._try_osqp = False
-        load(shift)
-        if self._sweep_cost < T.piqpcost:
+        if convex and self._sweep_cost < T.piqpcost:
             if elastic not in self._piqp:
                 self._piqp[elastic] = PiqpRung(scaled)
             answer = self._piqp[elastic].estimate()
             if answer is None:
                 return
             yield "piqp", answer
-        for estimate in InteriorPoint(scaled, self.kkt, self._poll).estimates():
+        for estimate in InteriorPoint(scaled, self.kkt, self._poll, self._shifts if self._convexify else None).estimates():
             yield "interior_point", estimate

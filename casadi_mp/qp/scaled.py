@@ -48,13 +48,14 @@ class ScaledQp:
 
     def load(self, qp: Qp, caps: Vector | None, shift: float, scale: Vector, unit: float) -> None:
         """`scale` and `unit` are the KKT kernel's equilibration of `qp` and its typical curvature."""
-        n, self.shift = self.n, shift
+        n, self.shift = self.n, 0.0
         columns, rows = scale[:n], scale[n:]
         hessian = self.hessian.data
         hessian[:] = 0
         hessian[self._given] = qp.hessian
-        hessian[self._diagonal] += shift * qp.metric
         hessian *= columns[self.hessian_pattern.row_index] * columns[self._hessian_columns] / unit
+        self._metric = qp.metric * columns**2 / unit
+        self.shift_to(shift)
         self.jacobian.data[:] = (
             qp.jacobian * rows[self.jacobian_pattern.row_index] * columns[self._jacobian_columns]
         )
@@ -67,6 +68,10 @@ class ScaledQp:
         self.gradient, self.lower, self.upper = gradient / size, lower / size, upper / size
         self.value_unit, self.multiplier_unit = size / stacked, stacked * (unit * size)
         self.caps = np.full(len(stacked), np.inf) if caps is None else caps / self.multiplier_unit
+
+    def shift_to(self, shift: float) -> None:
+        self.hessian.data[self._diagonal] += (shift - self.shift) * self._metric
+        self.shift = shift
 
     def scale_multipliers(self, multipliers: Vector) -> Vector:
         return multipliers / self.multiplier_unit

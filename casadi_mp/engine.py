@@ -107,7 +107,7 @@ class Engine:
                 case _:
                     hessian = hessians.LimitedMemoryHessian(model, initial, options.limited_memory_max_history)
             state = State(options, model, scaling, ladder, self._least_squares, hessian, Penalty(options, scaling.slope), point, multipliers, _UNKNOWN, Step("start", point, multipliers))
-            state.violation_limit = T.vcap * max(point.violation, 1.0, self._residuals.length(point.x))
+            state.violation_limit = T.vcap * max(point.violation, max(1.0, self._m * T.perrow) * max(1.0, self._residuals.length(point.x)))
 
             def report() -> None:
                 last, errors = state.last, state.errors

@@ -60,8 +60,9 @@ def search(
     model, origin, options, penalty = state.model, state.point, state.options, state.penalty.value
     solution = direction.solution
     predicted, rounding = direction.predicted_change(state), direction.rounding(state)
+    base = lambda point: float(model.excess(point).clip(0) @ state.scaling.weights)
     printed = options.line_search == "halving"
-    limit = math.inf if printed else max(state.violation_limit, T.vcap * origin.violation)
+    limit = math.inf if printed else max(state.violation_limit, T.vgrow * base(origin))
     alpha, correction = 1.0, None
     if not printed and direction.length > T.steplimit * state.size:
         pass
@@ -102,13 +103,13 @@ def search(
                     break
                 straight, trial = trial, further
                 change = trial.f - origin.f + penalty * (trial.violation - origin.violation)
-        if change <= fraction * alpha * predicted + rounding + allowance and trial.violation <= limit:
+        if change <= fraction * alpha * predicted + rounding + allowance and base(trial) <= limit:
             if model.differentiate(trial):
                 break
             change = math.inf
         elif trials == 1 and not printed and _gains_last_digits(state, trial, solution, predicted, change):
             break
-        elif trials == 1 and probation and correction is not None and size <= T.contract * direction.length and trial.violation > T.e2 * origin.violation and trial.violation < math.inf and model.differentiate(trial):
+        elif trials == 1 and probation and correction is not None and size <= T.contract * direction.length and base(trial) <= T.wcap * limit and trial.violation < math.inf and model.differentiate(trial):
             return Step(kind, trial, solution.multipliers, 1.0, direction.length, solution.shift, 1, max(-fraction * predicted, 1e-300))
         alpha = min(first, alpha * (0.5 if printed else _cut(alpha * predicted, change, trials)))
         if alpha < shortest * first:
@@ -148,7 +149,7 @@ def _adapt_damping(state: State, direction: Direction, alpha: float) -> None:
         solution = direction.solution
         curvature, square = state.ladder.curvature_along(solution.step)
         along = max(abs(curvature / square + solution.shift), abs(direction.predicted_change(state)) / square * T.e, 1e-8 * state.ladder.shift_unit)
-        state.damping = max(2 * solution.shift, along * T.damp / alpha)
+        state.damping = min(max(2 * solution.shift, along * T.damp / alpha), max(T.dcap * abs(direction.slope) / square, 1e-8 * state.ladder.shift_unit))
     elif alpha == 1 and state.damping:
         state.damping /= 10
         if state.last.alpha == 1:

@@ -53,7 +53,9 @@ class ElasticStep:
             if step is not None:
                 taken = step.alpha * direction.length
                 self._radius = max(self._radius, T.grow * taken) if step.alpha == 1 else max(taken, 1e-10 * state.size)
-                self.unfinished = not self._is_consistent(direction)
+                gain = max(0.0, 1 - step.point.violation / max(state.point.violation, 1e-300))
+                state.elastic_gain += T.learn * (gain - state.elastic_gain)
+                self.unfinished = not self._is_consistent(direction) and gain > T.egain
                 step.multipliers = solution.multipliers
                 return step
             self._radius = direction.length / 100

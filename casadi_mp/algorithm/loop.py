@@ -42,7 +42,7 @@ def run(state: State, names: Names, report: Callable[[], None]) -> Ending:
         if ending is None:
             if not termination.is_idle():
                 if options.method == "arc":
-                    step = None if elastic.unfinished and T.skip else watchdog.review(newton.take(watchdog.allows_probation and options.line_search != 'halving'))
+                    step = None if elastic.unfinished and T.skip and (iteration % 4 or not T.retry) else watchdog.review(newton.take(watchdog.allows_probation and options.line_search != 'halving'))
                     if step is None and options.fallback == "elastic":
                         step = elastic.take(newton.refused_length)
                 step = step or first_order.take()

@@ -75,7 +75,7 @@ class NewtonStep:
         self._multipliers = solution.multipliers
         correct = {"shared": self._shared, "least-norm": self._least_norm, "none": None}[options.correction]
         creeping = (state.last.kind == "elastic" or 0 < state.last.alpha < T.short or T.c) and state.errors.feasibility > options.tol
-        shortest = max(options.shortest_newton_step, T.short * creeping) if options.fallback == "elastic" else options.shortest_newton_step
+        shortest = max(options.shortest_newton_step, min(T.short, state.elastic_gain) * creeping) if options.fallback == "elastic" else options.shortest_newton_step
         step = search(state, "newton", direction, 1 / 8, correct, shortest, probation and (T.e3 or not solution.shift))
         if step is None:
             state.penalty.value, self.refused_length = penalty, direction.length

@@ -59,6 +59,7 @@ class State:
     size: float = 1.0  # max(1, ‖x‖∞), in scaled variables
     damping: float = 0.0  # the least shift of H, which short steps raise
     violation_limit: float = 0.0
+    elastic_gain: float = 0.1
     recent: tuple = ()
 
     def kkt_errors(self, point: Point, multipliers: Vector) -> KktErrors:

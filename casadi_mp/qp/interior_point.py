@@ -121,13 +121,15 @@ class InteriorPoint:
             )
             if T.trace > 1:
                 print(f"      ip {iteration} mu={mean:.1e} pr={infeasibility:.1e} du={np.abs(force).max():.1e} y={np.abs(multipliers).max():.1e} p={np.abs(step).max():.1e} lin={self._error:.1e} shift={qp.shift:.1e} a={lengths[-1:]}")
-            if lengths and infeasibility > max(1e-10, (1 - lengths[-1] / 2) * previous) and lengths[-1] > 0.3 and infeasibility > 1e-2 * mean:
+            if lengths and infeasibility > max(1e-10, (1 - lengths[-1] / 2) * previous) and lengths[-1] > 0.3 and 1e-4 > infeasibility > 1e-2 * mean:
                 if self._accuracy > 1e-9:
                     self._accuracy = 1e-9
                 else:
                     self._kkt.care = min(self._kkt.care + 1, 2)
             previous = infeasibility
             stuck = len(lengths) >= T.window and sum(lengths[-T.window:]) < T.stuck
+            if len(lengths) >= T.w2 and sum(lengths[-T.w2:]) < T.w2 * T.s2 and mean > centre and not elastic and infeasibility > 1e-4:
+                break
             if error < wanted or ((stuck or mean < 1e-16) and error < 1e-5):
                 yield Estimate(step, multipliers)
                 wanted = error * 1e-3

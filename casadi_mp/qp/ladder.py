@@ -58,7 +58,7 @@ class QpLadder:
     def solve(self, least_shift: float = 0.0, caps: Vector | None = None) -> QpSolution | None:
         working_set = self._working_set
         working_set.set_caps(caps)
-        initial = working_set.state
+        initial, care = working_set.state, self.kkt.care
         shift = least_shift
         before = self.kkt.factorisations
         working_set.stiffness = stiffness = 0.0
@@ -99,7 +99,7 @@ class QpLadder:
             working_set.stiffness = 0.0
             solution = self._climb_down(least_shift, caps)
         if solution is None:
-            working_set.state = initial
+            working_set.state, self.kkt.care = initial, care
             return None
         return self._relax(solution, least_shift)
 

@@ -35,6 +35,10 @@ def check_call(x0: Vector, lower: Vector, upper: Vector, multipliers: Vector, na
                 f"No value of {label(i)} lies between its lower bound lb{suffix}[{i}] = {low[i]:g} "
                 f"and its upper bound ub{suffix}[{i}] = {high[i]:g}."
             )
-    for name, values, label in (("x0", x0, names.variable), ("lam_x0", multipliers[:n], names.variable), ("lam_g0", multipliers[n:], names.row)):
+    for name, values, label in (
+        ("x0", x0, names.variable),
+        ("lam_x0", multipliers[:n], names.variable),
+        ("lam_g0", multipliers[n:], names.row),
+    ):
         for i in map(int, np.flatnonzero(np.isinf(values))):
             raise ValueError(f"{name}[{i}] is infinite (for {label(i)}).")

@@ -31,7 +31,8 @@ class Log:
         step = (row.alpha_pr, row.d_norm, row.regularization_size)
         self._write(
             (_HEADER if number % 25 == 0 else "")
-            + f"{number:5d} {row.obj:15.7e} {row.inf_pr:10.2e} {row.inf_du:12.2e} {row.penalty:9.2e} {row.step_kind:>11}"
+            + f"{number:5d} {row.obj:15.7e} {row.inf_pr:10.2e} {row.inf_du:12.2e} "
+            + f"{row.penalty:9.2e} {row.step_kind:>11}"
             + "".join(f" {value:9.2e}" if value else f" {'-':>9}" for value in step)
             + "\n"
         )

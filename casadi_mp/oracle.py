@@ -21,19 +21,30 @@ def model_function(nlp: Mapping[str, Any]) -> ca.Function:
     """(x, p) → (f, g), with dense column outputs."""
     unknown = sorted(set(nlp) - {"x", "p", "f", "g"})
     if unknown or "x" not in nlp:
-        raise ValueError(f"An nlp has the key 'x' and may have 'p', 'f' and 'g'; got {sorted(nlp)}.")
+        raise ValueError(
+            f"An nlp has the key 'x' and may have 'p', 'f' and 'g'; got {sorted(nlp)}."
+        )
     x = nlp["x"]
     x = x.cat if hasattr(x, "cat") else x
     kind = type(x)
-    if kind not in (ca.SX, ca.MX) or not (x.is_valid_input() and x.is_dense() and x.numel() in x.shape):
+    if kind not in (ca.SX, ca.MX) or not (
+        x.is_valid_input() and x.is_dense() and x.numel() in x.shape
+    ):
         raise ValueError("nlp['x'] must be a dense vector of CasADi symbols (SX or MX).")
     f, g = kind(nlp.get("f", 0)), kind(nlp.get("g", kind(0, 1)))
     if f.numel() > 1:
         raise ValueError(f"nlp['f'] must be a scalar; it is {f.dim()}.")
     outputs = [ca.densify(f) if f.numel() else kind(0), ca.densify(ca.vec(g))]
-    function = ca.Function("nlp", [x, kind(nlp.get("p", kind(0, 1)))], outputs, ["x", "p"], ["f", "g"], {"allow_free": True})
+    function = ca.Function(
+        "nlp",
+        [x, kind(nlp.get("p", kind(0, 1)))],
+        outputs,
+        ["x", "p"],
+        ["f", "g"],
+        {"allow_free": True},
+    )
     if function.has_free():
-        raise ValueError(f"The nlp uses symbols that are in neither 'x' nor 'p': {', '.join(function.get_free()[:5])}.")
+        raise ValueError(f"Symbols in neither 'x' nor 'p': {', '.join(function.get_free()[:5])}.")
     return function
 
 
@@ -41,8 +52,9 @@ class _Buffered:
     """A function bound once to its input and output arrays."""
 
     def __init__(self, function: ca.Function, *inputs: Vector) -> None:
-        self.function, self._inputs = function, inputs
+        self._alive = function, inputs  # the buffer holds bare pointers
         self.outputs = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
+        self._buffer: Any  # CasADi's stub asks for a size that its wrapper supplies
         self._buffer, self._evaluate = function.buffer()
         for i, array in enumerate(inputs):
             self._buffer.set_arg(i, array.data)
@@ -67,13 +79,20 @@ class CasadiOracle:
         hessian = None
         if exact_hessian:
             try:
-                second = model.factory("hessian", ["x", "p", "lam:f", "lam:g"], ["triu:hess:gamma:x:x"], {"gamma": ["f", "g"]})
+                second = model.factory(
+                    "hessian",
+                    ["x", "p", "lam:f", "lam:g"],
+                    ["triu:hess:gamma:x:x"],
+                    {"gamma": ["f", "g"]},
+                )
             except RuntimeError as error:
                 raise ValueError(
                     "CasADi cannot build this model's exact Hessian. Set the option "
                     f"hessian_approximation='limited-memory'. CasADi said: {error}"
                 ) from error
-            self._hessian = _Buffered(second, self._x, self.parameters, np.ones(1), self._multipliers)
+            self._hessian = _Buffered(
+                second, self._x, self.parameters, np.ones(1), self._multipliers
+            )
             hessian = _pattern(second.sparsity_out(0))
         self.structure = Structure(_pattern(first.sparsity_out(1)), hessian)
 

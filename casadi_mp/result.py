@@ -16,7 +16,7 @@ class Iteration(NamedTuple):
     inf_pr: float
     inf_du: float
     penalty: float
-    step_kind: str  # "start", "newton", "elastic", "first-order" or "curvature"
+    step_kind: str  # docs/algorithm.md lists the kinds
     alpha_pr: float
     d_norm: float
     regularization_size: float

@@ -82,16 +82,24 @@ class Solver:
         start = _vector("x0", x0, n, 0.0)
         parameters = _vector("p", p, self._model.nnz_in(1), 0.0)
         require_numbers("p", parameters)
-        lower = np.concatenate([_vector("lbx", lbx, n, -math.inf), _vector("lbg", lbg, m, -math.inf)])
+        lower = np.concatenate(
+            [_vector("lbx", lbx, n, -math.inf), _vector("lbg", lbg, m, -math.inf)]
+        )
         upper = np.concatenate([_vector("ubx", ubx, n, math.inf), _vector("ubg", ubg, m, math.inf)])
-        multipliers = np.concatenate([_vector("lam_x0", lam_x0, n, 0.0), _vector("lam_g0", lam_g0, m, 0.0)])
+        multipliers = np.concatenate(
+            [_vector("lam_x0", lam_x0, n, 0.0), _vector("lam_g0", lam_g0, m, 0.0)]
+        )
         with self._lock:
             oracle, engine = self._workspace(chosen)
             oracle.parameters[:] = parameters
             engine.use(chosen)
-            return engine.solve(oracle, start, lower, upper, multipliers, None, output or self._output)
+            return engine.solve(
+                oracle, start, lower, upper, multipliers, None, output or self._output
+            )
 
 
-def solve(nlp: Mapping[str, Any], options: Mapping[str, Any] | None = None, **arguments: Any) -> Result:
+def solve(
+    nlp: Mapping[str, Any], options: Mapping[str, Any] | None = None, **arguments: Any
+) -> Result:
     """Solve `nlp` once. `arguments` are `nlpsol`'s: x0, p, lbx, ubx, lbg, ubg, lam_x0, lam_g0."""
     return Solver(nlp, options).solve(**arguments)

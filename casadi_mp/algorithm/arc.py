@@ -3,154 +3,191 @@
 from __future__ import annotations
 
 import math
-import sys
-from collections.abc import Callable
-from dataclasses import dataclass
 
+from casadi_mp.algorithm.correction import correction
+from casadi_mp.algorithm.direction import Direction
 from casadi_mp.algorithm.model import Point
 from casadi_mp.algorithm.state import State, Step
 from casadi_mp.arrays import Vector
-from casadi_mp.qp.program import QpSolution
-from casadi_mp.tune import T
 
-_EPSILON = sys.float_info.epsilon
+LONG_STEP = 100.0  # times the size of x
 _MOST_TRIALS = 60
+_EXTRA_CORRECTIONS = 2
+_LONGEST = 16.0  # α
 
 
-@dataclass(slots=True)
-class Direction:
-    """A step p with what the linearised problem predicts of it."""
+class Search:
+    """Backtracks until γ falls by `fraction`·α|θ|. All but first-order steps follow the arc."""
 
-    solution: QpSolution
-    length: float
-    slope: float  # f_x p
-    violation_change: float  # ψ̂(x, p) - ψ(x), with ψ̂ of (2.8)
-    violation_rounding: float
+    def __init__(self, state: State, kind: str, direction: Direction, fraction: float) -> None:
+        self._state, self._kind, self._direction = state, kind, direction
+        self._wanted = fraction * direction.predicted_change
+        self._safeguarded = state.options.line_search == "safeguarded"
+        self._limit = (
+            max(state.violation_limit, 2 * state.point.violation) if self._safeguarded else math.inf
+        )
+        self._correction: Vector | None = None
+        self._bend = math.inf  # ‖p̃‖
+        # Where backtracking resumes if the full step fails.
+        self.reach = (
+            min(1.0, LONG_STEP * state.size / max(direction.length, 1e-300))
+            if self._safeguarded
+            else 1.0
+        )
 
-    @classmethod
-    def of(cls, state: State, solution: QpSolution) -> Direction:
-        point, residuals, step = state.point, state.model.residuals, solution.step
-        slope, violation, rounding = residuals.predict(point.values, point.gradient, point.jacobian, step)
-        return cls(solution, residuals.length(step), slope, violation - point.violation, rounding)
-
-    def predicted_change(self, state: State) -> float:
-        """θ(x, p, c) of (2.13)."""
-        return self.slope + state.penalty.value * self.violation_change
-
-    def descent_shift(self, state: State) -> float:
-        """A shift that makes H positive along p, and so p a descent direction (Proposition 1)."""
-        curvature, square = state.ladder.curvature_along(self.solution.step)
-        return max(-2 * curvature / square, 4 * self.solution.shift, 2 * self.predicted_change(state) / square)
-
-    def rounding(self, state: State) -> float:
-        """The change in γ that rounding alone can cause."""
-        return 10 * (_EPSILON * abs(state.point.f) + state.penalty.value * self.violation_rounding)
-
-
-def search(
-    state: State,
-    kind: str,
-    direction: Direction,
-    fraction: float,
-    correct: Callable[[Point], Vector] | None = None,
-    shortest: float = 0.0,
-    probation: bool = False,
-) -> Step | None:
-    """Backtrack until γ falls by `fraction`·α|θ|. `correct` gives p̃ from the point x + p."""
-    model, origin, options, penalty = state.model, state.point, state.options, state.penalty.value
-    solution = direction.solution
-    predicted, rounding = direction.predicted_change(state), direction.rounding(state)
-    base = lambda point: float(model.excess(point).clip(0) @ state.scaling.weights)
-    printed = options.line_search == "halving"
-    limit = math.inf if printed else max(state.violation_limit, T.vgrow * base(origin))
-    alpha, correction = 1.0, None
-    if not printed and direction.length > T.steplimit * state.size:
-        pass
-    first = min(1.0, T.steplimit * state.size / max(direction.length, 1e-300)) if not printed else 1.0
-    size = math.inf
-    allowance = max([0.0] + [f - origin.f + penalty * (v - origin.violation) for f, v in state.recent]) if kind == "newton" else 0.0
-    if T.nonmono:
-        state.recent = (*state.recent, (origin.f, origin.violation))[-T.nonmono:]
-    trial = model.point_on_arc(origin, solution.step, None, alpha)
-    if trial is None:
-        # x is final, but its multipliers may be a step behind.
-        better = max(state.kkt_errors(origin, solution.multipliers)[:3]) <= 0.5 * max(state.errors[:3])
-        return Step(kind, origin, solution.multipliers, 1.0, 0.0, solution.shift) if better else None
-    straight = None
-    if correct is not None and trial.violation < math.inf:
-        correction = correct(trial)
-        size = model.residuals.length(correction)
-        too_long = correction @ correction > solution.step @ solution.step if printed else size > T.corrlimit * direction.length
-        if too_long or not size > 0:
-            correction = None
-        else:
-            straight, trial = trial, model.point_on_arc(origin, solution.step, correction, alpha)
-    for trials in range(1, _MOST_TRIALS):
+    def run(self, shortest: float = 0.0, probation: bool = False) -> Step | None:
+        """None if α falls below `shortest`. With `probation`, a promising full step may fail."""
+        model = self._state.model
+        trial = self._at(1.0)
         if trial is None:
-            return None
-        change = trial.f - origin.f + penalty * (trial.violation - origin.violation)
-        if trials == 1 and straight is not None and not printed:
-            straight_change = straight.f - origin.f + penalty * (straight.violation - origin.violation)
-            if not change <= straight_change and not change <= fraction * predicted + rounding:
-                trial, change = straight, straight_change
-        if T.soc > 1 and trials == 1 and correction is not None:
-            for _ in range(T.soc - 1):
-                if change <= fraction * predicted + rounding or trial is straight or not trial.violation < 0.7 * straight.violation:
-                    break
-                again = correction + correct(trial)
-                further = model.point_on_arc(origin, solution.step, again, alpha)
-                if further is None or not further.violation < trial.violation:
-                    break
-                straight, trial = trial, further
-                change = trial.f - origin.f + penalty * (trial.violation - origin.violation)
-        if change <= fraction * alpha * predicted + rounding + allowance and base(trial) <= limit:
-            if model.differentiate(trial):
+            return self._new_multipliers()
+        trial, change = self._full_step(trial)
+        alpha = 1.0
+        for trials in range(1, _MOST_TRIALS):
+            if (
+                change <= alpha * self._wanted + self._direction.rounding
+                and trial.violation <= self._limit
+            ):
+                if trials == 1 and (step := self._extended(change)):
+                    return step
+                if model.differentiate(trial):
+                    return self._step(trial, alpha, trials)
+                change = math.inf
+            elif trials == 1 and self._safeguarded:
+                if self._gains_last_digits(trial, change):
+                    return self._step(trial, 1.0, 1)
+                if probation and self._contracts(trial):
+                    return self._step(trial, 1.0, 1, owed=max(-self._wanted, 1e-300))
+            alpha = min(self.reach, alpha * self._cut(alpha, change, trials))
+            if alpha < shortest * self.reach or (trial := self._at(alpha)) is None:
                 break
-            change = math.inf
-        elif trials == 1 and not printed and _gains_last_digits(state, trial, solution, predicted, change):
-            break
-        elif trials == 1 and probation and correction is not None and size <= T.contract * direction.length and base(trial) <= T.wcap * limit and trial.violation < math.inf and model.differentiate(trial):
-            return Step(kind, trial, solution.multipliers, 1.0, direction.length, solution.shift, 1, max(-fraction * predicted, 1e-300))
-        alpha = min(first, alpha * (0.5 if printed else _cut(alpha * predicted, change, trials)))
-        if alpha < shortest * first:
-            return None
-        trial = model.point_on_arc(origin, solution.step, correction, alpha)
-    else:
+            change = self._change(trial)
         return None
-    multipliers = solution.multipliers
-    if alpha < 1 and T.mixmult:
-        multipliers = state.multipliers + alpha * (multipliers - state.multipliers)
-    if not printed and kind == "newton":
-        _adapt_damping(state, direction, alpha / first)
-    return Step(kind, trial, multipliers, alpha, direction.length, solution.shift, trials)
 
+    def _at(self, alpha: float) -> Point | None:
+        state = self._state
+        return state.model.point_on_arc(
+            state.point, self._direction.solution.step, self._correction, alpha
+        )
 
-def _cut(predicted: float, change: float, trials: int) -> float:
-    """The factor for α: from the parabola through what was seen, within safe limits."""
-    if not math.isfinite(change):
-        # A full step often ends on a bound, where logarithms and roots fail.
-        return 0.9 if trials == 1 else 0.5 if trials < 4 else 0.1
-    if change <= predicted or predicted >= 0:
-        return 0.5
-    return min(0.5, max(T.d or 0.25, predicted / (2 * (predicted - change))))
+    def _change(self, trial: Point) -> float:
+        """γ(trial) - γ(x); infinite where the model is undefined."""
+        if trial.violation == math.inf:
+            return math.inf
+        state = self._state
+        return (
+            trial.f
+            - state.point.f
+            + (state.model.residuals.cost(trial.values) - self._direction.cost)
+        )
 
+    def _step(self, trial: Point, alpha: float, trials: int, owed: float = 0.0) -> Step:
+        solution = self._direction.solution
+        return Step(
+            self._kind,
+            trial,
+            solution.multipliers,
+            alpha,
+            self._direction.length,
+            solution.shift,
+            trials,
+            owed,
+        )
 
-def _gains_last_digits(state: State, trial: Point, solution: QpSolution, predicted: float, change: float) -> bool:
-    """Cancellation in f can hide a decrease this small, so the KKT errors judge the step."""
-    if not abs(predicted) + abs(change) <= 1e-9 * max(abs(state.point.f), state.scaling.slope * 1e-3):
-        return False
-    if not state.model.differentiate(trial):
-        return False
-    return max(state.kkt_errors(trial, solution.multipliers)[:3]) <= 0.5 * max(state.errors[:3])
+    def _full_step(self, straight: Point) -> tuple[Point, float]:
+        """Bend the arc. Returns the point to try first, and its change in γ."""
+        state, direction = self._state, self._direction
+        if (
+            self._kind == "first-order"
+            or straight.violation == math.inf
+            or state.model.size == state.model.n
+        ):
+            return straight, self._change(straight)
+        first = correction(state, direction.solution, straight)
+        bend = 0.0 if first is None else state.model.residuals.length(first)
+        if first is None or not bend > 0 or (self._safeguarded and bend > direction.length):
+            return straight, self._change(straight)
+        self._correction, self._bend = first, bend
+        bent = self._at(1.0) or straight
+        change, enough = self._change(bent), self._wanted + direction.rounding
+        if change <= enough or not self._safeguarded:
+            return bent, change
+        if (straight_change := self._change(straight)) < change:
+            return straight, straight_change
+        total = first
+        for _ in range(_EXTRA_CORRECTIONS):
+            if change <= enough or not bent.violation < 0.7 * straight.violation:
+                break
+            if (more := correction(state, direction.solution, bent)) is None:
+                break
+            total = total + more
+            further = state.model.point_on_arc(state.point, direction.solution.step, total, 1.0)
+            if further is None or not further.violation < bent.violation:
+                break
+            straight, bent, change = bent, further, self._change(further)
+        return bent, change
 
+    def _extended(self, change: float) -> Step | None:
+        """Where γ falls almost linearly, the shift has made p too short. Double α while it pays."""
+        state, direction = self._state, self._direction
+        if (
+            not direction.solution.shift
+            or self._kind != "newton"
+            or state.damping
+            or not self._safeguarded
+        ):
+            return None
+        alpha, best = 1.0, None
+        while (
+            alpha < _LONGEST
+            and change <= 0.7 * alpha * direction.predicted_change < -1e3 * direction.rounding
+        ):
+            trial = self._at(2 * alpha)
+            if (
+                trial is None
+                or trial.violation > self._limit
+                or not (further := self._change(trial)) < 1.3 * change
+            ):
+                break
+            alpha, best, change = 2 * alpha, trial, further
+        return self._step(best, alpha, 1) if best and state.model.differentiate(best) else None
 
-def _adapt_damping(state: State, direction: Direction, alpha: float) -> None:
-    if alpha < T.damp:
-        solution = direction.solution
-        curvature, square = state.ladder.curvature_along(solution.step)
-        along = max(abs(curvature / square + solution.shift), abs(direction.predicted_change(state)) / square * T.e, 1e-8 * state.ladder.shift_unit)
-        state.damping = min(max(2 * solution.shift, along * T.damp / alpha), max(T.dcap * abs(direction.slope) / square, 1e-8 * state.ladder.shift_unit))
-    elif alpha == 1 and state.damping:
-        state.damping /= 10
-        if state.last.alpha == 1:
-            state.damping = 0.0
+    def _cut(self, alpha: float, change: float, trials: int) -> float:
+        """β, or a factor from the parabola through what was seen."""
+        if not self._safeguarded:
+            return 0.5
+        if not math.isfinite(change):
+            # A full step often ends on a bound, where logarithms and roots fail.
+            return 0.9 if trials == 1 else 0.5 if trials < 4 else 0.1
+        predicted = alpha * self._direction.predicted_change
+        if change <= predicted or predicted >= 0:
+            return 0.5
+        return min(0.5, max(0.25, predicted / (2 * (predicted - change))))
+
+    def _halves_errors(self, point: Point) -> bool:
+        state = self._state
+        return (
+            state.kkt_errors(point, self._direction.solution.multipliers).worst
+            <= state.errors.worst / 2
+        )
+
+    def _new_multipliers(self) -> Step | None:
+        """x + p rounds to x, but the multipliers may be a step behind."""
+        point = self._state.point
+        return (
+            self._step(point, 1.0, 0) if self._safeguarded and self._halves_errors(point) else None
+        )
+
+    def _gains_last_digits(self, trial: Point, change: float) -> bool:
+        """Cancellation in f can hide a decrease this small, so the KKT errors judge the step."""
+        state = self._state
+        tiny = 1e-9 * max(abs(state.point.f), 1e-3 * state.scaling.slope)
+        small = abs(self._direction.predicted_change) + abs(change) <= tiny
+        return small and state.model.differentiate(trial) and self._halves_errors(trial)
+
+    def _contracts(self, trial: Point) -> bool:
+        """‖p̃‖ < ‖p‖ shows Newton's method converging, whatever the scales of the rows."""
+        promising = (
+            self._bend <= 0.9 * self._direction.length and trial.violation <= 1e3 * self._limit
+        )
+        return promising and self._state.model.differentiate(trial)

@@ -3,47 +3,66 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from casadi_mp.algorithm.subproblem import load_subproblem
 from casadi_mp.algorithm.state import State, Step
+from casadi_mp.algorithm.subproblem import load_subproblem
 from casadi_mp.arrays import Vector
 
 _NEGLIGIBLE = 1e-6  # curvature, relative to the typical entry of H
+_TIGHT = 1e-6  # slack, relative to the size of x
 _ROUNDS = 4
 
 
 def curvature_step(state: State) -> Step | None:
     """Needs the exact Hessian. Constraints with a multiplier that is not tiny stay active."""
     model, point, weights = state.model, state.point, state.scaling.weights
-    load_subproblem(state)
+    load_subproblem(state, "curvature")
     prices = np.abs(state.multipliers) / weights
-    tight = np.minimum(np.abs(point.values - model.lower), np.abs(point.values - model.upper)) * weights <= 1e-6 * state.size
-    held = tight & ((prices > 1e-7 * max(prices.max(), state.scaling.slope)) | (model.lower == model.upper))
+    tight = (
+        np.minimum(np.abs(point.values - model.lower), np.abs(point.values - model.upper)) * weights
+        <= _TIGHT * state.size
+    )
+    held = tight & (
+        (prices > 1e-7 * max(prices.max(), state.scaling.slope)) | (model.lower == model.upper)
+    )
     for _ in range(_ROUNDS):
         direction = _negative_curvature(state, held)
         if direction is None:
             return None
-        rates = _rates(state, direction)
-        room = np.where(rates > 0, model.upper - point.values, point.values - model.lower)
-        reverse_room = np.where(rates > 0, point.values - model.lower, model.upper - point.values)
-        moving = ~held & (np.abs(rates) * weights > 1e-9)
-        options = []
-        for sign, space in ((1.0, room), (-1.0, reverse_room)):
-            blocked = moving & tight & (np.abs(space) * weights <= 1e-6 * state.size)
-            ahead = moving & ~blocked & (space > 0)
-            longest = np.min(space[ahead] / np.abs(rates[ahead]), initial=state.size)
-            options.append((float(np.abs(rates * weights)[blocked].sum()), -longest, sign, blocked))
-        options.sort(key=lambda option: option[:2])
-        for obstruction, minus_longest, sign, _blocked in options:
-            if obstruction == 0 and (step := _search(state, -minus_longest * sign * direction, held)):
+        ways = sorted(
+            (_Way.along(state, sign * direction, held) for sign in (1, -1)),
+            key=lambda way: way.rank,
+        )
+        for way in ways:
+            if not way.blocking.any() and (step := _search(state, way.step, held)):
                 return step
-        if not options[0][3].any():
+        if not ways[0].blocking.any():
             return None
-        held = held | options[0][3]
+        held = held | ways[0].blocking
     return None
+
+
+class _Way(NamedTuple):
+    """One sense of a direction, as far as the linearised constraints let it go."""
+
+    rank: tuple[float, float]  # less obstruction first, then more room
+    step: Vector
+    blocking: NDArray[np.bool_]  # active constraints that it would violate at once
+
+    @classmethod
+    def along(cls, state: State, direction: Vector, held: NDArray[np.bool_]) -> _Way:
+        model, values, weights = state.model, state.point.values, state.scaling.weights
+        rates = _rates(state, direction) * weights
+        room = np.where(rates > 0, model.upper - values, values - model.lower) * weights
+        moving = ~held & (np.abs(rates) > 1e-9)
+        blocking = moving & (np.abs(room) <= _TIGHT * state.size)
+        ahead = moving & ~blocking & (room > 0)
+        longest = float(np.min(room[ahead] / np.abs(rates[ahead]), initial=state.size))
+        return cls((float(np.abs(rates[blocking]).sum()), -longest), longest * direction, blocking)
 
 
 def _rates(state: State, direction: Vector) -> Vector:
@@ -58,6 +77,7 @@ def _negative_curvature(state: State, held: NDArray[np.bool_]) -> Vector | None:
     softness = np.where(held, 0.0, math.inf)
     least = shift = _NEGLIGIBLE * kkt.shift_unit
     while not kkt.factor(softness, shift):
+        state.ladder.settings.poll()
         shift *= 4
         if shift > 1e30 * least:
             return None
@@ -71,8 +91,7 @@ def _negative_curvature(state: State, held: NDArray[np.bool_]) -> Vector | None:
         if not 0 < length < math.inf:
             return None
         direction /= length
-        curvature, square = kkt.curvature_along(direction)
-        if iteration >= 4 and curvature < -shift / 8 * square:
+        if iteration >= 4 and kkt.curvature_along(direction)[0] < -shift / 8:
             return direction
     return None
 
@@ -80,8 +99,9 @@ def _negative_curvature(state: State, held: NDArray[np.bool_]) -> Vector | None:
 def _search(state: State, direction: Vector, held: NDArray[np.bool_]) -> Step | None:
     model, origin, kkt = state.model, state.point, state.ladder.kkt
     state.penalty.cover(model.residuals.multiplier_norm(state.multipliers))
-    penalty, curvature = state.penalty.value, kkt.curvature_along(direction)[0]
-    visible = 1e-10 * max(abs(origin.f) + penalty * origin.violation, state.scaling.slope * 1e-3)
+    curvature, merit = math.prod(kkt.curvature_along(direction)), state.merit(origin)
+    # A fall below this is not worth leaving a point that passes the test.
+    visible = 1e-8 * max(abs(merit), 10 * state.scaling.slope)
     alpha = 1.0
     for trials in range(1, 12):
         wanted = alpha**2 * curvature / 8
@@ -92,9 +112,10 @@ def _search(state: State, direction: Vector, held: NDArray[np.bool_]) -> Step | 
             correction, drift = np.empty(model.n), (origin.values - trial.values) * held
             kkt.solve(np.zeros(model.n), drift, correction, np.empty(model.size), 1e-10)
             trial = model.point_on_arc(origin, alpha * direction, correction, 1.0) or trial
-            change = trial.f - origin.f + penalty * (trial.violation - origin.violation)
-            if change <= wanted and model.differentiate(trial):
+            if state.merit(trial) - merit <= wanted and model.differentiate(trial):
                 length = model.residuals.length(direction)
-                return Step("curvature", trial, state.multipliers.copy(), alpha, length, 0.0, trials)
+                return Step(
+                    "curvature", trial, state.multipliers.copy(), alpha, length, 0.0, trials
+                )
         alpha /= 3
     return None

@@ -1,13 +1,29 @@
-"""A way out of a point where the violation is stationary only because gradients vanish there."""
+"""Ways out of stationary points that are no minima, of f or of the violation."""
 
 from __future__ import annotations
 
+from casadi_mp.algorithm.curvature_step import curvature_step
 from casadi_mp.algorithm.start import nudged
 from casadi_mp.algorithm.state import State, Step
+from casadi_mp.status import Status
 
 
-def probing_step(state: State) -> Step | None:
-    """Try a few points around x, and take the first with a clearly smaller ψ."""
+def escape(state: State, status: Status) -> Step | None:
+    """A step that lowers γ from the point where the solve would end with `status`."""
+    options, last = state.options, state.last
+    if not options.escape_saddles or state.iteration >= options.max_iter or not state.model.n:
+        return None
+    # An unshifted Newton step has already shown the inertia of a minimum.
+    if status is Status.UNBOUNDED or (status.success and last.kind == "newton" and not last.shift):
+        return None
+    step = curvature_step(state) if options.hessian_approximation == "exact" else None
+    if step is None and status is Status.INFEASIBLE:
+        return _probe(state)
+    return step
+
+
+def _probe(state: State) -> Step | None:
+    """ψ may be flat only because gradients vanish at x. Try a few points around it."""
     model, origin = state.model, state.point
     for trials, size in enumerate((1e-2, -1e-2, 0.1, -0.1, 0.5, -0.5), start=1):
         trial = model.point_at(nudged(model, origin.x, size))

@@ -1,113 +1,53 @@
-"""Step 3: the always-feasible first-order program (3.1), and the search (2.38)."""
+"""Step 3 as printed: the direction p̄(x, c) of (3.1), and the search (2.38)."""
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from casadi_mp.algorithm.arc import Direction, search
+from casadi_mp.algorithm.arc import Search
+from casadi_mp.algorithm.direction import Direction
+from casadi_mp.algorithm.first_order_program import MaxNormProgram, SumNormProgram
+from casadi_mp.algorithm.multipliers import printed_estimate
 from casadi_mp.algorithm.state import State, Step
-from casadi_mp.arrays import Pattern
-from casadi_mp.qp.ladder import QpLadder
-from casadi_mp.qp.program import Qp, QpSolution
-
-
-class SumNormProgram:
-    """(3.1) where ψ sums the violations: every row is elastic at the price c."""
-
-    def __init__(self, state: State) -> None:
-        self._state = state
-        self.ladder = QpLadder(Pattern.diagonal(state.model.n), state.model.structure.jacobian)
-
-    def solve(self, eta: float) -> QpSolution | None:
-        state = self._state
-        point, model, metric = state.point, state.model, state.scaling.metric
-        self.ladder.load(Qp(eta * metric, point.gradient, point.jacobian, point.values, model.lower, model.upper, metric, state.size))
-        self.ladder.guess(state.multipliers)
-        caps = state.penalty.value * state.scaling.weights
-        caps[: model.n] = math.inf
-        return self.ladder.solve(0.0, caps)
-
-
-class MaxNormProgram:
-    """(3.2), in the variables (p, ξ): each finite side of a constraint may be violated by ξ."""
-
-    def __init__(self, state: State) -> None:
-        self._state = state
-        model, jacobian, n = state.model, state.model.structure.jacobian, state.model.n
-        soft = np.arange(model.size) >= (n if state.options.keep_bounds else 0)
-        sides = [soft & np.isfinite(model.upper), soft & np.isfinite(model.lower)]
-        self._index = np.concatenate([np.flatnonzero(side) for side in sides])
-        self._sign = np.repeat([1.0, -1.0], [side.sum() for side in sides])
-        self._bound = np.where(self._sign > 0, model.upper[self._index], model.lower[self._index])
-        rows = np.concatenate([np.arange(n), n + jacobian.row_index])
-        columns = np.concatenate([np.arange(n), jacobian.column_index()])
-        place = np.cumsum(np.concatenate(sides)).reshape(2, -1) - 1
-        entries = [np.flatnonzero(side[rows]) for side in sides]
-        self._entries = np.concatenate(entries)
-        self._entry_sides = np.concatenate([place[k, rows[entries[k]]] for k in (0, 1)])
-        count = len(self._index)
-        pattern, places = Pattern.from_entries(
-            count,
-            n + 1,
-            np.concatenate([self._entry_sides, np.arange(count)]),
-            np.concatenate([columns[self._entries], np.full(count, n)]),
-        )
-        self._source = np.argsort(places)
-        self.ladder = QpLadder(Pattern.diagonal(n + 1), pattern)
-
-    def solve(self, eta: float) -> QpSolution | None:
-        state, count = self._state, len(self._index)
-        point, model, metric, n = state.point, state.model, state.scaling.metric, state.model.n
-        factor = self._sign * state.scaling.weights[self._index]
-        entries = np.concatenate([np.ones(n), point.jacobian])[self._entries]
-        unbounded = np.full(n, math.inf)
-        keep = state.options.keep_bounds
-        qp = Qp(
-            np.append(eta * metric, 0.0),
-            np.append(point.gradient, state.penalty.value),
-            np.concatenate([entries * factor[self._entry_sides], -np.ones(count)])[self._source],
-            np.concatenate([point.x, [0.0], factor * point.values[self._index]]),
-            np.concatenate([model.lower[:n] if keep else -unbounded, [0.0], np.full(count, -math.inf)]),
-            np.concatenate([model.upper[:n] if keep else unbounded, [math.inf], factor * self._bound]),
-            np.append(metric, 1.0),
-            state.size,
-        )
-        self.ladder.load(qp)
-        solution = self.ladder.solve()
-        if solution is None:
-            return None
-        multipliers = np.zeros(model.size)
-        multipliers[:n] = solution.multipliers[:n]
-        np.add.at(multipliers, self._index, factor * solution.multipliers[n + 1 :])
-        return QpSolution(solution.step[:n], multipliers, 0.0)
+from casadi_mp.arrays import Vector
 
 
 class FirstOrderStep:
-    def __init__(self, state: State, eta: float) -> None:
+    def __init__(self, state: State) -> None:
         self._state = state
-        self._eta = eta
+        self._eta = state.options.first_order_curvature * state.scaling.slope
         self._program: SumNormProgram | MaxNormProgram | None = None
 
-    def direction(self) -> Direction | None:
-        """p̄(x, c)."""
+    def direction(self, gradient: Vector, eta: float) -> Direction | None:
         state = self._state
         if self._program is None:  # most solves never get here
             max_norm = state.options.penalty_norm == "max"
             self._program = MaxNormProgram(state) if max_norm else SumNormProgram(state)
-            self._program.ladder.start_beside(state.ladder)
-        solution = self._program.solve(self._eta)
-        return None if solution is None else Direction.of(state, solution)
+            self._program.ladder.start(state.ladder.settings)
+        solution = self._program.solve(gradient, eta)
+        return None if solution is None else Direction(state, solution)
 
     def take(self) -> Step | None:
-        state, direction = self._state, self.direction()
-        if direction is None or not direction.predicted_change(state) < 0:
+        state = self._state
+        if state.options.multipliers == "qp":
+            # Theorem 2 needs Step 1 with the continuous estimates before every such step.
+            state.penalty.cover(printed_estimate(state, state.point)[1])
+        direction = self.direction(state.point.gradient, self._eta)
+        if direction is None or not direction.descends():
             return None
-        step = search(state, "first-order", direction, 1 / 4)
-        if step is None:
-            return None
-        step.multipliers = direction.solution.multipliers
-        if state.options.line_search != "halving":
+        step = Search(state, "first-order", direction, 1 / 4).run()
+        if step is not None and state.options.line_search == "safeguarded":
             self._eta /= 2 if step.alpha == 1 else max(step.alpha, 1e-3)
         return step
+
+
+def violation_is_stationary(state: State, tolerance: float) -> bool:
+    """Whether no step of the size of x lowers the linearised ψ by `tolerance`·ψ."""
+    penalty, violation = state.penalty, state.point.violation
+    before = penalty.value, penalty.prices
+    penalty.set(1.0)
+    # With this η, a slope of ψ that is just large enough gives a step of that size.
+    eta = tolerance * violation / state.size**2
+    direction = FirstOrderStep(state).direction(np.zeros(state.model.n), eta)
+    penalty.set(*before)
+    return direction is not None and direction.gain <= tolerance * violation

@@ -10,6 +10,7 @@ import numpy as np
 from casadi_mp._kernels import largest
 from casadi_mp.algorithm.model import Model, Point
 from casadi_mp.arrays import Pattern, Vector
+from casadi_mp.options.declaration import Options
 
 LARGEST_DENSE = 2000
 
@@ -25,11 +26,24 @@ class Hessian(Protocol):
 def dense_pattern(n: int) -> Pattern:
     if n > LARGEST_DENSE:
         raise ValueError(
-            f"The 'bfgs' and 'secant' values of 'hessian_approximation' are dense and take at most {LARGEST_DENSE} "
-            f"variables; this model has {n}. Use 'exact' or 'limited-memory'."
+            f"The 'bfgs' and 'secant' values of 'hessian_approximation' are dense and take at most "
+            f"{LARGEST_DENSE} variables; this model has {n}. Use 'exact' or 'limited-memory'."
         )
     columns, rows = np.tril_indices(n)
     return Pattern.from_entries(n, n, rows, columns)[0]
+
+
+def make_hessian(options: Options, model: Model, initial: Vector) -> Hessian:
+    """`initial` is the diagonal that the approximations start from."""
+    match options.hessian_approximation:
+        case "secant":
+            return SecantHessian(model, initial)
+        case "bfgs":
+            return BfgsHessian(model, initial)
+        case "limited-memory":
+            return LimitedMemoryHessian(model, initial, options.limited_memory_max_history)
+    assert model.structure.hessian is not None
+    return ExactHessian(model, model.structure.hessian.count)
 
 
 class ExactHessian:
@@ -62,14 +76,19 @@ class SecantHessian:
     def update(self, old: Point, new: Point, old_multipliers: Vector, multipliers: Vector) -> None:
         model, column = self._model, self._updates % self._model.n
         self._updates += 1
-        changes = (np.linalg.norm(new.x - old.x), np.linalg.norm(multipliers - old_multipliers))
-        delta = max(float(min(*changes, self._LONGEST)), self._SHORTEST) * max(1.0, abs(new.x[column]))
+        moved = float(np.linalg.norm(new.x - old.x))
+        delta = min(moved, float(np.linalg.norm(multipliers - old_multipliers)), self._LONGEST)
+        delta = max(delta, self._SHORTEST) * max(1.0, abs(new.x[column]))
         x = new.x.copy()
         x[column] += delta if x[column] + delta <= model.upper[column] else -delta
         probe = model.point_at(x)
         if model.differentiate(probe):
-            difference = model.lagrangian_gradient(probe, multipliers) - model.lagrangian_gradient(new, multipliers)
-            self._matrix[:, column] = self._matrix[column] = difference / (x[column] - new.x[column])
+            difference = model.lagrangian_gradient(probe, multipliers) - model.lagrangian_gradient(
+                new, multipliers
+            )
+            self._matrix[:, column] = self._matrix[column] = difference / (
+                x[column] - new.x[column]
+            )
 
 
 def _damped(step: Vector, change: Vector, product: Vector) -> Vector:
@@ -81,8 +100,12 @@ def _damped(step: Vector, change: Vector, product: Vector) -> Vector:
     return share * change + (1 - share) * product
 
 
-def _secant_pair(model: Model, old: Point, new: Point, multipliers: Vector) -> tuple[Vector, Vector]:
-    change = model.lagrangian_gradient(new, multipliers) - model.lagrangian_gradient(old, multipliers)
+def _secant_pair(
+    model: Model, old: Point, new: Point, multipliers: Vector
+) -> tuple[Vector, Vector]:
+    change = model.lagrangian_gradient(new, multipliers) - model.lagrangian_gradient(
+        old, multipliers
+    )
     return new.x - old.x, change
 
 
@@ -102,7 +125,11 @@ class BfgsHessian:
         self._fresh = False
         product = self._matrix @ step
         change = _damped(step, change, product)
-        updated = self._matrix + np.outer(change, change) / (step @ change) - np.outer(product, product) / (step @ product)
+        updated = (
+            self._matrix
+            + np.outer(change, change) / (step @ change)
+            - np.outer(product, product) / (step @ product)
+        )
         if step @ product > 0 and np.isfinite(updated).all():
             self._matrix = updated
 

@@ -15,7 +15,9 @@ class Ending(NamedTuple):
     cause: str
 
 
-class OutOfTime(Exception):
+class Stop(Exception):
+    """Ends the solve from wherever it is."""
+
     def __init__(self, ending: Ending) -> None:
         self.ending = ending
 
@@ -29,7 +31,7 @@ class Clock:
     def check(self) -> None:
         if time.perf_counter() - self.started > self._wall_limit:
             cause = f"The solve took longer than max_wall_time = {self._wall_limit:g} s."
-            raise OutOfTime(Ending(Status.WALL_TIME_LIMIT, cause))
+            raise Stop(Ending(Status.WALL_TIME_LIMIT, cause))
         if self._cpu_limit < math.inf and time.process_time() - self._cpu_started > self._cpu_limit:
             cause = f"The solve took longer than max_cpu_time = {self._cpu_limit:g} s."
-            raise OutOfTime(Ending(Status.CPU_TIME_LIMIT, cause))
+            raise Stop(Ending(Status.CPU_TIME_LIMIT, cause))

@@ -26,7 +26,12 @@ class Point:
 
 class Model:
     def __init__(
-        self, structure: Structure, residuals: Residuals, oracle: Oracle, lower: Vector, upper: Vector
+        self,
+        structure: Structure,
+        residuals: Residuals,
+        oracle: Oracle,
+        lower: Vector,
+        upper: Vector,
     ) -> None:
         self.structure, self.residuals, self.oracle = structure, residuals, oracle
         self.lower, self.upper = lower, upper

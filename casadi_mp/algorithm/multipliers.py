@@ -1,66 +1,73 @@
-"""Least-squares problems in the constraint gradients: the estimates (2.28) and p̃ of (2.34)."""
+"""Multiplier estimates by least squares: (2.28), and its restriction to an active set."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from casadi_mp._kernels import KktSystem
-from casadi_mp.algorithm.model import Model, Point
+from casadi_mp._kernels import largest
+from casadi_mp.algorithm.model import Point
+from casadi_mp.algorithm.state import State, Step
 from casadi_mp.arrays import Vector
 
 
-class LeastSquares:
-    """Uses the KKT kernel with an identity in place of H. The kernel regularises dependent rows."""
+def estimate_multipliers(state: State, step: Step) -> None:
+    """Give `step` the multipliers that H, c and the KKT test will use at its point."""
+    point, options = step.point, state.options
+    if options.multipliers == "least-squares" or options.method == "first-order":
+        step.multipliers, state.multiplier_norm = printed_estimate(state, point)
+    elif step.kind == "start":
+        if not largest(step.multipliers) and largest(point.gradient):
+            step.multipliers = _fit_at_start(state, point)
+    elif step.kind == "newton" and state.model.size > state.model.n:
+        if not largest(point.gradient):
+            # Exact for a system of equations. The QP's would only feed its shift back into H.
+            step.multipliers = np.zeros(state.model.size)
+        elif step.alpha < 1:
+            # The QP's belong to a point that the search refused, and can be huge.
+            step.multipliers = _fit_on_active_set(state, point, step.multipliers)
 
-    def __init__(self, kkt: KktSystem, hessian_nonzeros: int) -> None:
-        self._kkt, self._nonzeros = kkt, hessian_nonzeros
 
-    def _solve(
-        self, point: Point, metric: Vector, softness: Vector, force: Vector, target: Vector
-    ) -> tuple[Vector, Vector]:
-        step, multipliers = np.zeros(len(force)), np.zeros(len(target))
-        self._kkt.load(np.zeros(self._nonzeros), point.jacobian, metric, step, 1.0)
-        if self._kkt.factor(softness, 1.0):
-            self._kkt.solve(force, target, step, multipliers, 1e-10)
-        return step, multipliers
+def _fit(state: State, point: Point, softness: Vector) -> Vector:
+    """Minimises ‖∇L‖² + Σ softnessᵢ·λᵢ²."""
+    zeros = np.zeros(len(softness))
+    return state.least_squares.solve(
+        point.jacobian, state.scaling.metric, softness, -point.gradient, zeros
+    )[1]
 
-    def printed_estimate(self, model: Model, point: Point, weights: Vector, metric: Vector) -> tuple[Vector, float]:
-        """λ̄ and μ̄ of (2.28), stacked, and the sum Σλ̄ + Σ|μ̄| in (2.31).
 
-        A two-sided constraint is two inequalities, whose multipliers are returned as one.
-        """
-        level = point.violation / weights
-        equal = model.lower == model.upper
-        upper = (level - (point.values - model.upper)) ** 2 + 1e-300  # G (2.29)
-        lower = (level - (model.lower - point.values)) ** 2 + 1e-300
-        softness = np.where(equal, np.minimum(upper, lower), 1 / (1 / upper + 1 / lower))  # K (2.30)
-        softness[softness < 1e-200] = 0
-        _, multipliers = self._solve(point, metric, softness, -point.gradient, np.zeros(model.size))
-        upper_share = np.where(np.isinf(upper), 0.0, 1 / (1 + upper / lower))
-        sums = np.where(equal, np.abs(multipliers), multipliers * (2 * upper_share - 1))
-        return multipliers, float(np.sum(sums / weights))
+def printed_estimate(state: State, point: Point) -> tuple[Vector, float]:
+    """λ̄ and μ̄ of (2.28), stacked, and their norm in (2.31).
 
-    def active_estimate(self, model: Model, point: Point, weights: Vector, metric: Vector) -> Vector:
-        """The same fit with only the constraints that are active or violated, and right signs."""
-        values = point.values
-        margin = 1e-6 / weights
-        at_lower, at_upper = values <= model.lower + margin, values >= model.upper - margin
-        softness = np.where(at_lower | at_upper, 0.0, np.inf)
-        _, multipliers = self._solve(point, metric, softness, -point.gradient, np.zeros(model.size))
-        return multipliers * np.where(multipliers > 0, at_upper, at_lower)
+    A two-sided constraint is two inequalities, whose multipliers are returned as one.
+    """
+    model, weights = state.model, state.scaling.weights
+    level = max(0.0, float((model.excess(point) * weights).max(initial=0.0))) / weights
+    equal = model.lower == model.upper
+    upper = (level - (point.values - model.upper)) ** 2 + 1e-300  # G (2.29)
+    lower = (level - (model.lower - point.values)) ** 2 + 1e-300
+    softness = np.where(equal, np.minimum(upper, lower), 1 / (1 / upper + 1 / lower))  # K (2.30)
+    softness[softness < 1e-200] = 0
+    multipliers = _fit(state, point, softness)
+    if state.options.penalty_norm == "sum":
+        return multipliers, model.residuals.multiplier_norm(multipliers)
+    upper_share = np.where(np.isinf(upper), 0.0, 1 / (1 + upper / lower))
+    sums = np.where(equal, np.abs(multipliers), multipliers * (2 * upper_share - 1))
+    return multipliers, float(np.sum(sums / weights))
 
-    def refit(self, model: Model, point: Point, metric: Vector, predicted: Vector) -> Vector:
-        """The same fit on the constraints, and with the signs, of the `predicted` multipliers."""
-        equal = model.lower == model.upper
-        softness = np.where(equal | (predicted != 0), 0.0, np.inf)
-        _, multipliers = self._solve(point, metric, softness, -point.gradient, np.zeros(model.size))
-        return multipliers * (equal | (multipliers * predicted > 0))
 
-    def least_norm_correction(
-        self, model: Model, point: Point, metric: Vector, multipliers: Vector, full_step: Point
-    ) -> Vector:
-        """p̃ of (2.34), on the constraints that `multipliers` predict to be active (2.33)."""
-        active = (multipliers != 0) | (model.lower == model.upper)
-        bound = np.where(multipliers > 0, model.upper, model.lower)
-        target = np.where(active, bound - full_step.values, 0.0)
-        return self._solve(point, metric, np.where(active, 0.0, np.inf), np.zeros(model.n), target)[0]
+def _fit_at_start(state: State, point: Point) -> Vector:
+    """With only the constraints that are active or violated, and only right signs."""
+    model, margin = state.model, 1e-6 / state.scaling.weights
+    at_lower, at_upper = point.values - margin <= model.lower, point.values + margin >= model.upper
+    active = at_lower | at_upper
+    if not active.any():
+        return np.zeros(model.size)
+    multipliers = _fit(state, point, np.where(active, 0.0, np.inf))
+    return multipliers * np.where(multipliers > 0, at_upper, at_lower)
+
+
+def _fit_on_active_set(state: State, point: Point, predicted: Vector) -> Vector:
+    """With the constraints, and the signs, of the `predicted` multipliers."""
+    equal = state.model.lower == state.model.upper
+    multipliers = _fit(state, point, np.where(equal | (predicted != 0), 0.0, np.inf))
+    return multipliers * (equal | (multipliers * predicted > 0))

@@ -4,125 +4,120 @@ from __future__ import annotations
 
 import math
 
-from casadi_mp._kernels import largest
-from casadi_mp.algorithm.arc import Direction, search
-from casadi_mp.algorithm.model import Point
+from casadi_mp.algorithm.arc import LONG_STEP, Search
+from casadi_mp.algorithm.direction import Direction
 from casadi_mp.algorithm.state import State, Step
-from casadi_mp.arrays import Vector
-from casadi_mp.algorithm.subproblem import load_subproblem
-from casadi_mp.tune import T
+from casadi_mp.algorithm.subproblem import load_subproblem, relaxed
+from casadi_mp.qp.program import Qp, QpSolution
+
+_SHARE_CUT, _LEAST_SHARE = 0.3, 0.05
+_DAMPED_BELOW = 0.1  # step length
+_MOST_DESCENT_SHIFTS = 3
 
 
 class NewtonStep:
     def __init__(self, state: State) -> None:
         self._state = state
-        self._reach, self._weights, self._share = T.reach, None, 1.0
         self._radius = state.options.newton_radius  # R·δ₁ʲ
+        self._share = 1.0  # of the violation that the last QP removed
+        self._reach = 1.0  # the length, over the size of x, to which a runaway step is brought
+        self.refused_length = math.inf  # of the step that the search last refused
 
-    def take(self, probation: bool) -> Step | None:
-        state, options = self._state, self._state.options
-        qp = load_subproblem(state)
-        share = min(1.0, T.regain * self._share)
-        if share < 1:
-            self._relax(qp, share)
-        self.refused_length = math.inf
-        shift, penalty = state.damping, state.penalty.value
-        previous_length, settled = math.inf, False
-        for attempt in range(5):
-            solution = state.ladder.solve(shift)
-            while solution is None and share > T.leastshare and state.errors.feasibility > 1e-6:
-                share *= T.sharecut
-                self._relax(qp, share)
-                solution = state.ladder.solve(shift)
-            self._share = share if solution is not None else 1.0
-            if previous_length < math.inf and (solution is None or state.model.residuals.length(solution.step) > previous_length / 2) and not settled:
-                settled, shift = True, state.damping
-                solution = state.ladder.solve(shift)
-            if solution is None:  # test (a)
-                return None
-            direction = Direction.of(state, solution)
-            if options.convexify and T.steplimit * state.size < direction.length < previous_length / 2 and attempt < 3:
-                previous_length = direction.length
-                square = state.ladder.curvature_along(solution.step)[1]
-                shift = max(4 * solution.shift, abs(direction.slope) / square * direction.length / (self._reach * state.size))
-                self._reach = min(10 * self._reach, T.steplimit / 4)
-                continue
-            if options.multipliers == "qp":
-                state.penalty.value = penalty
-                if T.floor:
-                    state.model.residuals.set_weights(state.scaling.weights)
-                norm = state.model.residuals.multiplier_norm(solution.multipliers)
-                if T.floor:
-                    self._reweigh(solution.multipliers, norm)
-                    direction = Direction.of(state, solution)
-                if T.rule and (solution.shift or T.rule > 1):
-                    needed = 0.0
-                    if -direction.violation_change > direction.violation_rounding:
-                        curvature, square = state.ladder.curvature_along(solution.step)
-                        needed = (direction.slope + T.extra * max(0.0, curvature + solution.shift * square)) / -direction.violation_change
-                    norm = min(norm, max(needed, state.model.residuals.multiplier_norm(state.multipliers) * (T.rule < 3) + norm * (T.rule == 3) * 0.1))
-                state.penalty.relax(norm)
-                state.penalty.cover(norm)
-            if direction.length < 1e-100 or self._descends(direction):  # test (c)
-                break
-            if not options.convexify:
-                return None
-            shift = direction.descent_shift(state)
-        else:
-            return None
-        if not self._is_short(direction):  # test (b)
-            return None
-        self._multipliers = solution.multipliers
-        correct = {"shared": self._shared, "least-norm": self._least_norm, "none": None}[options.correction]
-        creeping = (state.last.kind == "elastic" or 0 < state.last.alpha < T.short or T.c) and state.errors.feasibility > options.tol
-        shortest = max(options.shortest_newton_step, min(T.short, state.elastic_gain) * creeping) if options.fallback == "elastic" else options.shortest_newton_step
-        step = search(state, "newton", direction, 1 / 8, correct, shortest, probation and (T.e3 or not solution.shift))
-        if step is None:
-            state.penalty.value, self.refused_length = penalty, direction.length
-            return None
-        self._radius *= options.newton_radius_decay
-        if options.multipliers == "qp" and state.model.size > state.model.n:
-            if T.zerof and not largest(step.point.gradient):
-                step.multipliers = 0 * step.multipliers
-            elif (T.reest & 1 and step.alpha < 1) or (T.reest & 2 and step.shift) or (T.reest & 4 and step.alpha < 0.2) or (T.reest & 8 and state.model.residuals.multiplier_norm(step.multipliers) > 3 * state.model.residuals.multiplier_norm(state.multipliers) and (step.alpha < 1 or step.shift)):
-                step.multipliers = state.least_squares.refit(state.model, step.point, state.scaling.metric, solution.multipliers)
-        return step
-
-    def _relax(self, qp, share):
-        import numpy as np, dataclasses
-        if T.trace: print("   share", share)
-        kept = (1 - share) * (qp.values - np.clip(qp.values, qp.lower, qp.upper))
-        equal = qp.lower == qp.upper
-        self._state.ladder.load(dataclasses.replace(qp, lower=qp.lower + kept * (equal | (kept < 0)), upper=qp.upper + kept * (equal | (kept > 0))))
-
-    def _reweigh(self, multipliers, norm):
-        import numpy as np
+    def take(self, shortest: float, probation: bool) -> Step | None:
+        """None if a test fails, or if the search would cut α below `shortest`."""
         state = self._state
-        base = state.scaling.weights
-        weights = np.maximum(np.abs(multipliers) / norm, T.floor * base) if norm else base
-        if self._weights is not None:
-            weights = np.maximum(weights, self._weights * T.memory)
-        self._weights = weights
-        state.model.residuals.set_weights(weights)
-        state.point.violation = state.model.residuals.violation(state.point.values)
+        self.refused_length, before = math.inf, (state.penalty.value, state.penalty.prices)
+        direction = self._descent_direction()  # tests (a) and (c)
+        if direction is not None and self._is_short(direction):  # test (b)
+            search = Search(state, "newton", direction, 1 / 8)
+            if (step := search.run(shortest, probation)) is not None:
+                self._radius *= state.options.newton_radius_decay
+                self._adapt_damping(direction, min(1.0, step.alpha / search.reach))
+                return step
+            self.refused_length = direction.length
+        state.penalty.set(*before)
+        return None
+
+    def _descent_direction(self) -> Direction | None:
+        """p with θ ≤ -T(x) (2.36), for T of (2.32)."""
+        state, options = self._state, self._state.options
+        distance = min(state.point.violation + min(state.errors.residual, 1e10) ** 2, 1e10)
+        test = min(options.descent_threshold * state.scaling.slope, distance**2)
+        solution = self._solve(load_subproblem(state, "newton"))
+        for _ in range(_MOST_DESCENT_SHIFTS + 1):
+            if solution is None:
+                break
+            if options.multipliers == "qp" and state.model.size > state.model.n:
+                # Step 1 waits for these multipliers, which make p a descent direction.
+                norm = state.model.residuals.multiplier_norm(solution.multipliers)
+                state.penalty.update(solution.multipliers, norm)
+            direction = Direction(state, solution)
+            if direction.descends(test):
+                return direction
+            if not options.convexify:
+                break
+            solution = state.ladder.solve(direction.descent_shift(state))
+        return None
 
     def _is_short(self, direction: Direction) -> bool:
-        """‖p‖ ≤ R·δ₁ʲ (2.35)."""
+        """‖p‖ ≤ R·δ₁ʲ (2.35). The cheap maximum norm usually decides."""
         step = direction.solution.step
-        return direction.length * len(step) <= self._radius or float(step**2 @ self._state.scaling.metric) <= self._radius**2
-
-    def _descends(self, direction: Direction) -> bool:
-        """θ ≤ -T(x) (2.36), with T of (2.32)."""
-        state = self._state
-        distance = min(state.point.violation + min(state.errors.residual, 1e10) ** 2, 1e10)
-        test = min(state.options.descent_threshold * state.scaling.slope, distance**2)
-        return direction.predicted_change(state) <= -test + direction.rounding(state)
-
-    def _shared(self, full_step: Point) -> Vector:
-        return self._state.ladder.correct(full_step.values)
-
-    def _least_norm(self, full_step: Point) -> Vector:
-        state = self._state
-        return state.least_squares.least_norm_correction(
-            state.model, state.point, state.scaling.metric, self._multipliers, full_step
+        return (
+            direction.length * len(step) <= self._radius
+            or math.sqrt(step**2 @ self._state.scaling.metric) <= self._radius
         )
+
+    def _solve(self, qp: Qp) -> QpSolution | None:
+        """If the QP is inconsistent, relax it. The share recovers over the next iterations."""
+        state, ladder, share = self._state, self._state.ladder, min(1.0, 2 * self._share)
+        if share < 1:
+            ladder.load(relaxed(qp, share))
+        solution = ladder.solve(state.damping)
+        if state.options.fallback == "elastic":
+            while solution is None and share > _LEAST_SHARE and state.errors.feasibility > 1e-6:
+                share *= _SHARE_CUT
+                ladder.load(relaxed(qp, share))
+                solution = ladder.solve(state.damping)
+        self._share = 1.0 if solution is None else share
+        return self._reined_in(solution) if solution and state.options.convexify else solution
+
+    def _reined_in(self, solution: QpSolution) -> QpSolution | None:
+        """Shift H if p runs off along a flat direction, but not if the constraints demand it."""
+        state, ladder = self._state, self._state.ladder
+        length = state.model.residuals.length(solution.step)
+        for _ in range(3):
+            if length <= state.size or (shift := self._shortening_shift(solution, length)) is None:
+                break
+            if (shorter := ladder.solve(shift)) is None:
+                return ladder.solve(solution.shift)
+            before, length = length, state.model.residuals.length(shorter.step)
+            if length > before / 2:
+                return ladder.solve(solution.shift) if length > LONG_STEP * state.size else shorter
+            solution = shorter
+        return solution
+
+    def _shortening_shift(self, solution: QpSolution, length: float) -> float | None:
+        state, last = self._state, self._state.last
+        if length > LONG_STEP * state.size and (
+            slope := abs(float(state.point.gradient @ solution.step))
+        ):
+            wanted, self._reach = self._reach * state.size, min(10 * self._reach, LONG_STEP / 4)
+            square = state.ladder.curvature_along(solution.step)[1]
+            return max(4 * solution.shift, slope / square * length / wanted)
+        # A shift that barely makes H convex gives a long step that means nothing.
+        jumps = solution.shift and last.kind == "newton" and length > 4 * last.alpha * last.length
+        return 4 * solution.shift if jumps else None
+
+    def _adapt_damping(self, direction: Direction, alpha: float) -> None:
+        """After a short step, shift H so that the next p is shorter and turns downhill."""
+        state, solution = self._state, direction.solution
+        if alpha < _DAMPED_BELOW and state.options.convexify:
+            curvature, square = state.ladder.curvature_along(solution.step)
+            wanted = max(
+                2 * solution.shift, abs(curvature + solution.shift) * _DAMPED_BELOW / alpha
+            )
+            # Beyond this the constraints set the length, and more only inflates the multipliers.
+            useful = 100 * abs(direction.slope) / square
+            state.damping = max(min(wanted, useful), 1e-8 * state.ladder.kkt.shift_unit)
+        elif alpha == 1 and state.damping:
+            state.damping = 0.0 if state.last.alpha >= 1 else state.damping / 10

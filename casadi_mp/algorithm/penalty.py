@@ -2,32 +2,71 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from casadi_mp._kernels import Residuals
+from casadi_mp.algorithm.scaling import Scaling
+from casadi_mp.arrays import Vector
 from casadi_mp.options.declaration import Options
-from casadi_mp.tune import T
+
+_FAR_ABOVE = 4.0
+_LEAST_SHARE = 1e-3  # of c, that a row without a multiplier pays
 
 
 class Penalty:
-    def __init__(self, options: Options, slope: float) -> None:
-        """The options' b, δ and c₀ are multiples of `slope`, the size of the gradient of f."""
-        self.value = options.penalty_initial * slope
-        self._margin = options.penalty_margin * slope
-        self._increment = options.penalty_increment * slope
+    """`prices` holds what a unit violation of each constraint adds to γ.
+
+    They are c times the weights of ψ, except that with `row_penalties` a row whose multiplier is
+    small pays less. Each update that may lower c or a price counts against a finite allowance.
+    """
+
+    def __init__(self, options: Options, scaling: Scaling, residuals: Residuals) -> None:
+        """The options' b, δ and c₀ are multiples of the size of the gradient of f."""
+        self._residuals, self._weights = residuals, scaling.weights
+        self._margin = options.penalty_margin * scaling.slope
+        self._increment = options.penalty_increment * scaling.slope
         self._factor = options.penalty_factor
+        self._by_row = options.row_penalties and options.penalty_norm == "sum"
         self._decreases_left = options.max_penalty_decreases
+        self.set(options.penalty_initial * scaling.slope)
+
+    def set(self, value: float, prices: Vector | None = None) -> None:
+        self.value = value
+        self.prices = value * self._weights if prices is None else prices
+        self._residuals.set_prices(self.prices)
 
     def threshold(self, multiplier_norm: float) -> float:
         """c̄ of (2.31)."""
         return self._factor * max(multiplier_norm, 0.0) + self._margin
 
     def cover(self, multiplier_norm: float) -> None:
-        """If c < c̄, set c = max(c + δ, c̄)."""
-        threshold = self.threshold(multiplier_norm)
-        if self.value < threshold:
-            self.value = max(self.value + self._increment, threshold)
+        """If c < c̄, set c = max(c + δ, c̄). Every row then pays in full."""
+        self.set(self._raised(self.threshold(multiplier_norm)))
 
-    def relax(self, multiplier_norm: float) -> None:
-        """Section 6: set c = c̄ + δ if c is far above that, a finite number of times."""
-        lowered = self.threshold(multiplier_norm) + self._increment
-        if self._decreases_left and self.value > T.cfall * lowered:
-            self.value = lowered if not T.b else max(lowered, self.value / T.b)
+    def lower_to(self, value: float) -> None:
+        if self._decreases_left and value < self.value:
             self._decreases_left -= 1
+            self.set(value)
+
+    def update(self, multipliers: Vector, norm: float) -> None:
+        """Step 1, and section 6's decrease to c̄ + δ where c is far above that."""
+        threshold = self.threshold(norm)
+        lowered = threshold + self._increment
+        if not self._decreases_left:
+            self.set(self._raised(threshold))
+            return
+        falls = self.value > _FAR_ABOVE * lowered
+        value = lowered if falls else self._raised(threshold)
+        self._decreases_left -= falls or self._by_row
+        if not self._by_row:
+            self.set(value)
+            return
+        prices = np.abs(multipliers)
+        prices *= self._factor * value / threshold
+        prices += self._weights * (value * max(self._margin / threshold, _LEAST_SHARE))
+        self.set(value, prices)
+
+    def _raised(self, threshold: float) -> float:
+        return (
+            self.value if self.value >= threshold else max(self.value + self._increment, threshold)
+        )

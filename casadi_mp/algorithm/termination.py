@@ -7,13 +7,14 @@ import math
 import numpy as np
 
 from casadi_mp._kernels import largest
+from casadi_mp.algorithm.first_order_step import violation_is_stationary
 from casadi_mp.algorithm.limits import Ending
 from casadi_mp.algorithm.problem import Names
-from casadi_mp.algorithm.state import KktErrors, State
+from casadi_mp.algorithm.state import KktErrors, State, Step
 from casadi_mp.status import Status
 
 ACCEPTABLE_FEASIBILITY, ACCEPTABLE_OPTIMALITY = 1e-6, 1e-5
-DIVERGED = 1e20
+_DIVERGED_SIZE, _DIVERGED_OBJECTIVE = 1e20, -1e50
 _MOST_EXTRA_ITERATIONS = 10
 SOLVED = Ending(Status.SOLVED, "The KKT conditions hold to the tolerance.")
 
@@ -21,15 +22,20 @@ SOLVED = Ending(Status.SOLVED, "The KKT conditions hold to the tolerance.")
 class Termination:
     def __init__(self, state: State, names: Names) -> None:
         self._state, self._names = state, names
-        self._acceptable_run = self._extra_iterations = self._idle_run = 0
+        self._acceptable_run = self._extra_iterations = self._idle_run = self._flat_run = 0
         self._previous_error = math.inf
-        self._steepest = 0.0
-        self._merit = math.inf, math.inf
+        self._steepest = 0.0  # the largest gradient of f so far, or any value above 1
+        self._mark = math.nan, math.nan, math.inf  # f, ψ and the KKT error at the last progress
 
     def is_optimal(self, errors: KktErrors) -> bool:
         options = self._state.options
         tol = options.tol
-        return errors.stationarity <= tol and errors.feasibility <= tol and errors.complementarity <= tol and errors.violation <= options.constr_viol_tol
+        return (
+            errors.stationarity <= tol
+            and errors.feasibility <= tol
+            and errors.complementarity <= tol
+            and errors.violation <= options.constr_viol_tol
+        )
 
     def is_acceptable(self, errors: KktErrors) -> bool:
         options = self._state.options
@@ -41,32 +47,61 @@ class Termination:
             and errors.violation <= options.constr_viol_tol
         )
 
-    def check(self, iteration: int) -> Ending | None:
+    def check(self) -> Ending | None:
+        """Whether the solve ends at this iterate."""
         state = self._state
         errors, options, point = state.errors, state.options, state.point
-        if self._steepest < 1e3:
+        at_limit = state.iteration >= options.max_iter
+        if self._steepest < 1:
             self._steepest = max(self._steepest, largest(point.gradient))
-        if self.is_optimal(errors) and (iteration >= options.max_iter or not self._is_coarse(errors)):
+        if self.is_optimal(errors) and (at_limit or not self._is_coarse(errors)):
             return SOLVED
-        self._acceptable_run = self._acceptable_run + 1 if self.is_acceptable(errors) else 0
+        acceptable = self.is_acceptable(errors)
+        self._acceptable_run = self._acceptable_run + 1 if acceptable else 0
         if self._acceptable_run >= options.acceptable_iter > 0:
-            return self.without_progress()
-        if point.f < -DIVERGED or state.size > DIVERGED:
-            if errors.feasibility <= ACCEPTABLE_FEASIBILITY or state.size > DIVERGED:
-                return self._diverged()
-        if iteration >= options.max_iter:
-            return Ending(Status.ITERATION_LIMIT, f"The solve reached max_iter = {options.max_iter}.")
+            return self._without_progress()
+        if largest(point.x) > _DIVERGED_SIZE or (
+            point.f < _DIVERGED_OBJECTIVE and errors.feasibility <= ACCEPTABLE_FEASIBILITY
+        ):
+            return self._diverged()
+        if at_limit:
+            return Ending(
+                Status.ITERATION_LIMIT, f"The solve reached max_iter = {options.max_iter}."
+            )
+        if self._count_idle() >= (3 if acceptable else 8) or not state.model.n:
+            return self.review(None)
         return None
 
-    def is_idle(self) -> bool:
-        """Whether steps have long changed f and ψ by no more than rounding."""
-        point = self._state.point
-        f, violation = self._merit
-        same = abs(point.f - f) <= 1e-13 * abs(f) and abs(point.violation - violation) <= 1e-10 * violation + 1e-14
-        self._idle_run = self._idle_run + 1 if same and f < math.inf else 0
-        if not self._idle_run:
-            self._merit = point.f, point.violation
-        return self._idle_run >= 8
+    def review(self, step: Step | None) -> Ending | None:
+        """Whether the solve ends because there is no step, or none that changes ψ."""
+        state = self._state
+        if step is None:
+            return self._infeasible() if self._is_infeasible(1e-2) else self._without_progress()
+        violation = state.point.violation
+        flat = step.kind != "newton" and abs(step.point.violation - violation) <= 1e-6 * violation
+        self._flat_run = self._flat_run + 1 if flat else 0
+        return self._infeasible() if self._flat_run >= 2 and self._is_infeasible(1e-4) else None
+
+    def _is_infeasible(self, tolerance: float) -> bool:
+        state = self._state
+        if state.errors.feasibility <= max(ACCEPTABLE_FEASIBILITY, state.options.tol):
+            return False
+        return not state.model.n or violation_is_stationary(state, tolerance)
+
+    def _count_idle(self) -> int:
+        """For how many steps f, ψ and the KKT error have changed by little more than rounding."""
+        point, error = self._state.point, self._state.errors.worst
+        f, violation, least_error = self._mark
+        same_f = abs(point.f - f) <= 1e-13 * abs(f)
+        if (
+            same_f
+            and abs(point.violation - violation) <= 1e-10 * violation + 1e-13
+            and error > least_error / 2
+        ):
+            self._idle_run += 1
+        else:
+            self._idle_run, self._mark = 0, (point.f, point.violation, error)
+        return self._idle_run
 
     def _is_coarse(self, errors: KktErrors) -> bool:
         """In a model of small numbers, tol is met far from the solution. Go on while that pays."""
@@ -76,15 +111,22 @@ class Termination:
             error = max(error, errors.residual / min(1.0, self._steepest))
         improving, self._previous_error = error < 0.5 * self._previous_error, error
         self._extra_iterations += 1
-        return error > 100 * state.options.tol and improving and self._extra_iterations <= _MOST_EXTRA_ITERATIONS
+        return (
+            error > 100 * state.options.tol
+            and improving
+            and self._extra_iterations <= _MOST_EXTRA_ITERATIONS
+        )
 
     def _diverged(self) -> Ending:
         point = self._state.point
         name = self._names.variable(int(np.abs(point.x).argmax()))
-        cause = f"The problem seems unbounded: the objective is {point.f:.3g} and |{name}| is {largest(point.x):.3g}."
+        cause = (
+            f"The iterates diverge, so the problem may be unbounded: the objective is "
+            f"{point.f:.3g} and |{name}| is {largest(point.x):.3g}."
+        )
         return Ending(Status.UNBOUNDED, cause)
 
-    def without_progress(self) -> Ending:
+    def _without_progress(self) -> Ending:
         """The most that can be said of an iterate that the steps cannot improve."""
         errors = self._state.errors
         if self.is_optimal(errors):
@@ -94,13 +136,24 @@ class Termination:
             f"complementarity {errors.complementarity:.1e}"
         )
         if self.is_acceptable(errors):
-            return Ending(Status.ACCEPTABLE, f"The KKT conditions hold only to the acceptable level: {reached}.")
+            return Ending(
+                Status.ACCEPTABLE,
+                f"The KKT conditions hold only to the acceptable level: {reached}.",
+            )
         return Ending(Status.STALLED, f"No step lowers the penalty function: {reached}.")
 
-    def infeasible(self) -> Ending:
+    def _infeasible(self) -> Ending:
         state = self._state
         excess = state.model.excess(state.point)
         n, names = state.model.n, self._names
-        worst = [int(i) for i in np.argsort(-excess, kind="stable")[:3] if excess[i] > 1e-6 * excess.max()]
-        listed = ", ".join(f"{names.variable(i) if i < n else names.row(i - n)} by {excess[i]:.3g}" for i in worst)
-        return Ending(Status.INFEASIBLE, f"The violation is at a local minimum. Most violated: {listed}.")
+        worst = [
+            int(i)
+            for i in np.argsort(-excess, kind="stable")[:3]
+            if excess[i] > 1e-6 * excess.max()
+        ]
+        listed = ", ".join(
+            f"{names.variable(i) if i < n else names.row(i - n)} by {excess[i]:.3g}" for i in worst
+        )
+        return Ending(
+            Status.INFEASIBLE, f"The violation is at a local minimum. Most violated: {listed}."
+        )

@@ -63,7 +63,8 @@ void bind_kkt_system(nb::module_& module) {
                curvature -= product[j] * p[j];
                square += matrices.metric[j] * p[j] * p[j];
              }
-             return std::make_tuple(curvature, square);
+             square = std::max(square, 1e-300);
+             return std::make_tuple(curvature / square, square);
            })
       .def("read_scale", [](const KktSystem& kkt, handle out) { copy_out(kkt.matrices.scale, out); })
       .def_prop_ro("curvature", [](const KktSystem& kkt) { return kkt.matrices.curvature; })
@@ -123,17 +124,18 @@ void bind_residuals(nb::module_& module) {
   nb::class_<Residuals>(module, "Residuals")
       .def(nb::init<handle>())
       .def("configure",
-           [](Residuals& r, handle lower, handle upper, handle x_scaling, bool max_norm,
-              bool keep_bounds) {
+           [](Residuals& r, handle lower, handle upper, bool max_norm, bool keep_bounds) {
              copy_in(lower, r.lower);
              copy_in(upper, r.upper);
-             copy_in(x_scaling, r.x_scaling);
              r.max_norm = max_norm;
              r.keep_bounds = keep_bounds;
            })
       .def("set_scaling", [](Residuals& r, handle factors) { copy_in(factors, r.x_scaling); })
       .def("set_weights", [](Residuals& r, handle weights) { copy_in(weights, r.weights); })
-      .def("violation", [](Residuals& r, handle values) { return r.violation(View(values, r.size)); })
+      .def("set_prices", [](Residuals& r, handle prices) { copy_in(prices, r.prices); })
+      .def("violation",
+           [](Residuals& r, handle values) { return r.violation(View(values, r.size), r.weights); })
+      .def("cost", [](Residuals& r, handle values) { return r.violation(View(values, r.size), r.prices); })
       .def("multiplier_norm", [](Residuals& r, handle y) { return r.multiplier_norm(View(y, r.size)); })
       .def("row_norms",
            [](Residuals& r, handle jacobian, handle out) {

@@ -78,16 +78,16 @@ void StaticLdl::solve(double* vector) const {
   }
 }
 
-int PivotingLdl::factor(const SparseMatrix& upper) {
+int SupernodalLdl::factor(const SparseMatrix& upper, bool heavy_fill) {
   size_ = int(upper.cols());
   if (!solver_.is_valid()) {
     solver_ = factory_(as_bytes(upper.outerIndexPtr(), size_ + 1),
-                       as_bytes(upper.innerIndexPtr(), upper.nonZeros()));
+                       as_bytes(upper.innerIndexPtr(), upper.nonZeros()), heavy_fill);
   }
   return nb::cast<int>(solver_.attr("factor")(as_bytes(upper.valuePtr(), upper.nonZeros())));
 }
 
-void PivotingLdl::solve(double* vector) {
+void SupernodalLdl::solve(double* vector) {
   View solution(solver_.attr("solve")(as_bytes(vector, size_)), size_);
   std::copy_n(solution + 0, size_, vector);
 }

@@ -38,11 +38,11 @@ class StaticLdl
   void solve(double* vector) const;
 };
 
-// The supernodal, pivoting method behind casadi_mp.qp.pivoting.PivotingLdl.
-class PivotingLdl {
+// The supernodal method behind casadi_mp.qp.supernodal.SupernodalLdl.
+class SupernodalLdl {
  public:
-  explicit PivotingLdl(nb::object factory) : factory_(std::move(factory)) {}
-  int factor(const SparseMatrix& upper);
+  explicit SupernodalLdl(nb::object factory) : factory_(std::move(factory)) {}
+  int factor(const SparseMatrix& upper, bool heavy_fill);
   void solve(double* vector);
   // The library learns from the matrices that it has seen, so each NLP solve starts a new one.
   void forget() { solver_.reset(); }

@@ -5,14 +5,12 @@
 namespace casadi_mp {
 namespace {
 
-// Added to the scaled diagonal, and taken out again by refinement. Without pivoting, errors grow
-// with its inverse, so it is near the square root of the rounding unit.
-constexpr double kStaticPrimalRegularisation = 1e-8;
-constexpr double kStaticDualRegularisation[] = {1e-9, 1e-13};  // by Care
+// Regularisation of the scaled diagonal, by Care, which refinement takes out again. Without
+// pivoting, rounding errors grow with its inverse.
+constexpr double kPrimalRegularisation[] = {1e-8, 1e-8, 1e-14};
+constexpr double kDualRegularisation[] = {1e-9, 1e-13, 1e-14};
 // A variable without curvature needs more, to stay above the noise that the rows' pivots bring.
 constexpr double kFlatRegularisation = 1e-6;
-constexpr double kPivotedPrimalRegularisation = 1e-14;
-constexpr double kPivotedDualRegularisation = 1e-14;
 constexpr int kMostRefinements = 8;
 constexpr int kAlwaysDense = 32, kDenseIfPivoting = 160;
 // Multiplications per unknown above which supernodes pay for their overhead.
@@ -20,11 +18,11 @@ constexpr double kHeavyFill = 4000;
 
 }  // namespace
 
-KktSystem::KktSystem(nb::handle hessian_upper, nb::handle jacobian, nb::object pivoting_factory)
+KktSystem::KktSystem(nb::handle hessian_upper, nb::handle jacobian, nb::object supernodal_factory)
     : matrices(hessian_upper, jacobian),
       n_(matrices.n),
       m_(matrices.m),
-      pivoting_(std::move(pivoting_factory)) {
+      supernodal_(std::move(supernodal_factory)) {
   for (Vector* stacked : {&softness_, &diagonal_, &residual_, &work_, &weight_, &row_error}) {
     stacked->resize(n_ + m_);
   }
@@ -36,7 +34,7 @@ KktSystem::KktSystem(nb::handle hessian_upper, nb::handle jacobian, nb::object p
 void KktSystem::reset() {
   care = kQuick;
   factorisations = 0;
-  pivoting_.forget();
+  supernodal_.forget();
 }
 
 void KktSystem::analyse() {
@@ -75,13 +73,14 @@ void KktSystem::analyse() {
   take_slots(hessian_slot_, hessian.count());
   take_slots(jacobian_slot_, matrices.column.size());
   sparse_cost = static_.analyse(upper_);
+  heavy_fill_ = sparse_cost > kHeavyFill * size;
 }
 
 KktSystem::Method KktSystem::choose_method() const {
   const double size = double(unknowns_.size());
   if (size <= (care > kQuick ? kDenseIfPivoting : kAlwaysDense)) return Method::kDense;
   if (size * size * size / 6 < 4 * sparse_cost) return Method::kDense;
-  return care == kPivot || sparse_cost > kHeavyFill * (n_ + m_) ? Method::kPivoting : Method::kStatic;
+  return care == kPivot || heavy_fill_ ? Method::kSupernodal : Method::kStatic;
 }
 
 bool KktSystem::factor(const double* softness, double shift) {
@@ -89,7 +88,6 @@ bool KktSystem::factor(const double* softness, double shift) {
   shift_ = shift;
   std::copy_n(softness, n_ + m_, softness_.begin());
   unit = std::max(matrices.curvature, shift * matrices.metric_unit);
-  const double root = std::sqrt(unit);
   unknowns_.clear();
   for (int j = 0; j < n_; ++j) {
     if (softness[j] > 0) unknowns_.push_back(j);
@@ -100,24 +98,39 @@ bool KktSystem::factor(const double* softness, double shift) {
   }
   const int held_rows = int(unknowns_.size()) - free_count_;
   method_ = choose_method();
-  const bool delicate = method_ == Method::kStatic && held_rows > 0;
-  const double primal = delicate ? kStaticPrimalRegularisation : kPivotedPrimalRegularisation;
-  const double dual = delicate ? kStaticDualRegularisation[care] : kPivotedDualRegularisation;
+  const auto level = [&] { return method_ == Method::kDense || held_rows == 0 ? int(kPivot) : care; };
+  int negative = factor_with(level(), 1);
+  if (negative != held_rows && level() == kFine) {
+    // Noise, not curvature, is to blame if the safer regularisation gives the right inertia.
+    if (factor_with(kQuick, 1) != held_rows) return false;
+    care = kPivot;
+    method_ = choose_method();
+    negative = factor_with(kPivot, 1);
+  }
+  // Curvature only adds negative eigenvalues. Too few come from dependent rows.
+  for (double boost = 1e2; negative < held_rows && held_rows > 0 && boost < 1e5; boost *= 1e2) {
+    negative = factor_with(level(), boost);
+  }
+  return negative == held_rows;
+}
 
+int KktSystem::factor_with(int level, double dual_boost) {
+  const double root = std::sqrt(unit), dual = kDualRegularisation[level] * dual_boost;
   std::fill(weight_.begin(), weight_.end(), 0.0);
   std::fill(diagonal_.begin(), diagonal_.end(), 1.0);
   for (int i : unknowns_) {
     const double weight = weight_[i] = i < n_ ? matrices.scale[i] / root : matrices.scale[i] * root;
+    const double square = weight * weight;
     if (i >= n_) {
-      diagonal_[i] = -softness[i] * weight * weight - dual;
+      diagonal_[i] = -softness_[i] * square - dual;
       continue;
     }
-    diagonal_[i] = (shift * matrices.metric[i] + 1 / softness[i]) * weight * weight + primal;
-    if (delicate && std::abs(diagonal_[i] + matrices.diagonal(i) * weight * weight) < kFlatRegularisation) {
-      diagonal_[i] += kFlatRegularisation;
-    }
+    const double added = (shift_ * matrices.metric[i] + 1 / softness_[i]) * square;
+    const bool flat =
+        level < kPivot && std::abs(added + matrices.diagonal(i) * square) < kFlatRegularisation;
+    diagonal_[i] = added + (flat ? 2 * kFlatRegularisation : kPrimalRegularisation[level]);
   }
-  return (method_ == Method::kDense ? factor_dense() : factor_sparse()) == held_rows;
+  return method_ == Method::kDense ? factor_dense() : factor_sparse();
 }
 
 int KktSystem::factor_dense() {
@@ -158,7 +171,7 @@ int KktSystem::factor_sparse() {
       values[jacobian_slot_[k]] = matrices.jacobian[k] * weight_[n_ + i] * weight_[matrices.column[k]];
     }
   }
-  return method_ == Method::kStatic ? static_.factor(upper_) : pivoting_.factor(upper_);
+  return method_ == Method::kStatic ? static_.factor(upper_) : supernodal_.factor(upper_, heavy_fill_);
 }
 
 void KktSystem::add_solution(double* p, double* y) {
@@ -168,9 +181,18 @@ void KktSystem::add_solution(double* p, double* y) {
   switch (method_) {
     case Method::kDense: dense_.solve(work_.data()); break;
     case Method::kStatic: static_.solve(work_.data()); break;
-    case Method::kPivoting: pivoting_.solve(work_.data()); break;
+    case Method::kSupernodal: supernodal_.solve(work_.data()); break;
   }
   for (int i : unknowns_) (i < n_ ? p : y)[i] += work_[place[i]] * weight_[i];
+}
+
+// The residual at p = 0, y = 0.
+void KktSystem::start_residual(const double* force, const double* target) {
+  for (int i : unknowns_) {
+    residual_[i] = i >= n_                    ? target[i]
+                   : softness_[i] < kInfinity ? force[i] + target[i] / softness_[i]
+                                              : force[i];
+  }
 }
 
 // Also sets the multipliers of the variables, which are not among the unknowns.
@@ -212,7 +234,13 @@ double KktSystem::solve(const double* force, const double* target, double* p, do
                       double accuracy) {
   for (int j = 0; j < n_; ++j) p[j] = softness_[j] == 0 ? target[j] : 0.0;
   std::fill_n(y, n_ + m_, 0.0);
-  measure_residual(force, target, p, y);
+  if (std::all_of(p, p + n_, [](double entry) { return entry == 0; })) {
+    start_residual(force, target);
+  } else {
+    measure_residual(force, target, p, y);
+  }
+  // Refining a small dense system costs next to nothing, and badly scaled rows need it.
+  if (method_ == Method::kDense && accuracy < 1e-8) accuracy = std::min(accuracy, 1e-15);
   double previous = kInfinity;
   for (int pass = 0;; ++pass) {
     add_solution(p, y);

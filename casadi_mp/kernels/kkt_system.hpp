@@ -14,14 +14,15 @@ namespace casadi_mp {
 
 class KktSystem {
  public:
-  KktSystem(nb::handle hessian_upper, nb::handle jacobian, nb::object pivoting_factory);
+  KktSystem(nb::handle hessian_upper, nb::handle jacobian, nb::object supernodal_factory);
   // Forgets all that earlier solves taught.
   void reset();
   // True if H + shift·M is positive definite where the held constraints let p move.
   bool factor(const double* softness, double shift);
   // Refines until the relative residual is below `accuracy` or stops falling, and returns it.
   double solve(const double* force, const double* target, double* p, double* y, double accuracy);
-  bool used_static_pivots() const { return method_ == Method::kStatic; }
+  // Whether more care could give a more accurate solution of the last system.
+  bool can_improve() const { return method_ != Method::kDense && care < kPivot; }
 
   Matrices matrices;
   // Raised when refinement cannot meet the rows: first less regularisation, then pivoting.
@@ -34,15 +35,18 @@ class KktSystem {
   long factorisations = 0;
 
  private:
-  enum class Method { kDense, kStatic, kPivoting };
+  enum class Method { kDense, kStatic, kSupernodal };
   void analyse();
   Method choose_method() const;
+  int factor_with(int level, double dual_boost);
   int factor_dense();
   int factor_sparse();
   void add_solution(double* p, double* y);
+  void start_residual(const double* force, const double* target);
   double measure_residual(const double* force, const double* target, const double* p, double* y);
 
   int n_, m_;
+  bool heavy_fill_ = false;
   Method method_ = Method::kDense;
   double shift_ = 0;
   Vector softness_, diagonal_, residual_, work_;
@@ -54,7 +58,7 @@ class KktSystem {
   std::vector<int> order_, diagonal_slot_, hessian_slot_, jacobian_slot_;
   DenseLdl dense_;
   StaticLdl static_;
-  PivotingLdl pivoting_;
+  SupernodalLdl supernodal_;
 };
 
 }  // namespace casadi_mp

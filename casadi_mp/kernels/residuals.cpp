@@ -4,14 +4,14 @@ namespace casadi_mp {
 
 Residuals::Residuals(nb::handle jacobian)
     : pattern(jacobian), n(pattern.columns), size(n + pattern.rows) {
-  for (Vector* stacked : {&lower, &upper, &weights, &sum_, &magnitude_}) stacked->resize(size);
+  for (Vector* stacked : {&lower, &upper, &weights, &prices, &sum_, &magnitude_}) stacked->resize(size);
   x_scaling.resize(n);
 }
 
-double Residuals::violation(const double* values) const {
+double Residuals::violation(const double* values, const Vector& factors) const {
   double total = 0, poison = 0;
   for (int i = keep_bounds ? n : 0; i < size; ++i) {
-    const double excess = weights[i] * std::max({0.0, lower[i] - values[i], values[i] - upper[i]});
+    const double excess = factors[i] * std::max({0.0, lower[i] - values[i], values[i] - upper[i]});
     total = max_norm ? std::max(total, excess) : total + excess;
     poison += 0 * values[i];
   }
@@ -41,9 +41,12 @@ double Residuals::length(const double* step) const {
   return top;
 }
 
-std::tuple<double, double, double> Residuals::predict(const double* values, const double* gradient,
-                                                      const double* jacobian, const double* step) {
-  double slope = 0, rounding = 0;
+std::tuple<double, double, double, double, double, double, double> Residuals::predict(
+    const double* values, const double* gradient, const double* jacobian, const double* step) {
+  double slope = 0, rounding = 0, priced_rounding = 0;
+  const auto add = [this](double& total, double term) {
+    total = max_norm ? std::max(total, term) : total + term;
+  };
   for (int i = 0; i < size; ++i) magnitude_[i] = std::abs(sum_[i] = values[i]);
   for (int j = 0; j < n; ++j) {
     slope += gradient[j] * step[j];
@@ -56,10 +59,12 @@ std::tuple<double, double, double> Residuals::predict(const double* values, cons
   for (int i = keep_bounds ? n : 0; i < size; ++i) {
     const double slack = std::min(sum_[i] - lower[i], upper[i] - sum_[i]);
     if (slack > 1e-10 * magnitude_[i]) continue;
-    const double error = kEpsilon * weights[i] * magnitude_[i];
-    rounding = max_norm ? std::max(rounding, error) : rounding + error;
+    add(rounding, kEpsilon * weights[i] * magnitude_[i]);
+    add(priced_rounding, kEpsilon * prices[i] * magnitude_[i]);
   }
-  return {slope, violation(sum_.data()), rounding};
+  return {slope,
+          violation(values, weights), violation(sum_.data(), weights), rounding,
+          violation(values, prices), violation(sum_.data(), prices), priced_rounding};
 }
 
 bool Residuals::arc_point(const double* x, const double* step, const double* correction,

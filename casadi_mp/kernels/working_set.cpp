@@ -15,7 +15,7 @@ WorkingSet::WorkingSet(KktSystem& system)
     : kkt(system), n_(system.matrices.n), size_(n_ + system.matrices.m) {
   for (Vector* primal : {&step, &gradient_, &force_}) primal->resize(n_);
   for (Vector* stacked : {&multipliers, &origin_, &lower_, &upper_, &rounding_, &softness_,
-                          &target_, &unmet_, &ascent_, &scratch_}) {
+                          &target_, &ascent_, &scratch_}) {
     stacked->resize(size_);
   }
   caps_.assign(size_, kInfinity);
@@ -32,6 +32,7 @@ void WorkingSet::load(const double* gradient, const double* values, const double
   for (int i = 0; i < size_; ++i) {
     lower_[i] = lower[i] - values[i];
     upper_[i] = upper[i] - values[i];
+    if (std::isinf(state[i] < 0 ? lower[i] : upper[i])) state[i] = kFree;
     double magnitude = std::abs(values[i]);
     if (i >= n_) {
       for (int k = matrices.row_start[i - n_]; k < matrices.row_start[i - n_ + 1]; ++k) {
@@ -58,7 +59,7 @@ void WorkingSet::set_caps(const double* caps) {
 
 void WorkingSet::guess(const double* y, const double* p) {
   const Matrices& matrices = kkt.matrices;
-  std::fill(unmet_.begin(), unmet_.end(), 0.0);
+  if (p) std::copy_n(p, n_, step.begin());
   for (int i = 0; i < size_; ++i) {
     const double value = !p ? 0.0 : i < n_ ? p[i] : matrices.row_product(i - n_, p);
     const double scale = i < n_ ? 1 / matrices.scale[i] : matrices.scale[i];
@@ -241,18 +242,13 @@ void WorkingSet::poll_now_and_then(nb::handle poll) {
 
 Outcome WorkingSet::solve(double shift, int swaps, int ascents, nb::handle poll) {
   const bool elastic = *std::min_element(caps_.begin(), caps_.end()) < kInfinity;
-  const int initial_care = kkt.care;
   int fewest_wrong = size_ + 1, patience = kPatience;
   restart_ascent();
   while (swaps > 0 || ascents-- > 0) {
     poll_now_and_then(poll);
-    const bool convex = factor(shift);
-    if (convex) solve_held();
-    if (!convex || !std::isfinite(length_)) {
-      if (kkt.care == initial_care || !kkt.used_static_pivots()) return Outcome::kNonconvex;
-      ++kkt.care;  // the smaller regularisation was unstable
-      continue;
-    }
+    if (!factor(shift)) return Outcome::kNonconvex;
+    solve_held();
+    if (!std::isfinite(length_)) return Outcome::kNonconvex;
     const bool consistent = held_rows_are_met(0.5 * tolerance_);
     int wrong = 0;
     if (swaps > 0) {
@@ -264,19 +260,15 @@ Outcome WorkingSet::solve(double shift, int swaps, int ascents, nb::handle poll)
       find_violated();
     }
     if (wrong == 0 && (violated_.empty() || (!consistent && !elastic))) {
-      if (kkt.used_static_pivots() && !(consistent && kkt.force_error < 1e-3)) {
+      if (kkt.can_improve() && !(consistent && kkt.force_error < 1e-3)) {
         ++kkt.care;
         swaps += swaps > 0;
         ascents += 2;
         continue;
       }
       // Multipliers of the right sign that cannot meet their rows are a Farkas certificate.
-      if (!consistent && !elastic) {
-        kkt.care = initial_care;
-        return Outcome::kInfeasible;
-      }
+      if (!consistent && !elastic) return Outcome::kInfeasible;
       multipliers = ascent_;
-      unmet_ = kkt.row_error;
       return Outcome::kSolved;
     }
     wrong += int(violated_.size());
@@ -295,16 +287,16 @@ Outcome WorkingSet::solve(double shift, int swaps, int ascents, nb::handle poll)
     // An ascent changes about one constraint.
     if (std::min(fewest_wrong, n_) > ascents) break;
   }
-  kkt.care = initial_care;
   return Outcome::kUnsettled;
 }
 
 void WorkingSet::correct(const double* values, double* correction) {
   std::fill(force_.begin(), force_.end(), 0.0);
   bool needed = false;
-  for (int i = 0; i < size_; ++i) {
-    const double bound = state[i] < 0 ? lower_[i] : upper_[i];
-    target_[i] = i >= n_ && held(i) ? bound - (values[i] - origin_[i]) - unmet_[i] : 0.0;
+  std::fill(target_.begin(), target_.end(), 0.0);
+  for (int i = n_; i < size_; ++i) {
+    if (!held(i)) continue;
+    target_[i] = kkt.matrices.row_product(i - n_, step.data()) - (values[i] - origin_[i]);
     needed |= std::abs(target_[i]) > rounding_[i] + 1e-13 * length_ / kkt.matrices.scale[i];
   }
   if (needed) {

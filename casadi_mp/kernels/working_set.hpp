@@ -35,7 +35,7 @@ class WorkingSet {
   void anchor() { anchors_ = state; }
   // Factors the current working set; true if the shifted Hessian is convex on it.
   bool factor(double shift);
-  // The step that takes the held rows from `values` back to their bounds, on the last factors.
+  // The step that takes the held rows from `values` to where the QP put them, on the last factors.
   void correct(const double* values, double* correction);
 
   KktSystem& kkt;
@@ -62,7 +62,6 @@ class WorkingSet {
   int n_, size_;
   Vector gradient_, origin_, lower_, upper_, rounding_, caps_;
   Vector softness_, force_, target_, ascent_, scratch_;
-  Vector unmet_;  // what the solution left of the held rows; no correction can do better
   std::vector<signed char> anchors_, best_state_;
   double tolerance_ = 0, length_ = 0, dual_tolerance_ = 0;
   struct Violated {

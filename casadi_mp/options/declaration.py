@@ -45,7 +45,7 @@ class Options:
     )
     acceptable_tol: float = _option(
         1e-6,
-        "KKT error accepted when `tol` is out of reach; capped at 1e-6 for feasibility and 1e-5 for the rest.",
+        "KKT error accepted if `tol` is out of reach; at most 1e-6 for feasibility, else 1e-5.",
         above=0,
     )
     acceptable_iter: int = _option(
@@ -93,27 +93,82 @@ class Options:
     )
 
     method: str = _choice("`first-order` takes only Step 3.", "arc", "first-order")
-    fallback: str = _choice("Step 3: the program with H tried first, or only (3.1).", "elastic", "first-order")
-    penalty_norm: str = _choice("ψ sums the violations, or takes the largest as in (2.7).", "sum", "max")
-    multipliers: str = _choice("The multipliers in H and c: the QP's, or the estimates (2.28).", "qp", "least-squares")
-    correction: str = _choice("p̃ from the QP's own factors, by least norm (2.34), or no arc.", "shared", "least-norm", "none")
-    line_search: str = _choice("Interpolation with safeguards on long steps, or plain β = ½.", "safeguarded", "halving")
+    fallback: str = _choice(
+        "Step 3: the program with H tried first, or only (3.1).", "elastic", "first-order"
+    )
+    penalty_norm: str = _choice(
+        "ψ sums the violations, or takes the largest as in (2.7).", "sum", "max"
+    )
+    multipliers: str = _choice(
+        "The multipliers in H and c: the QP's, or the estimates (2.28).", "qp", "least-squares"
+    )
+    correction: str = _choice(
+        "p̃ from the QP's own factors, by least norm (2.34), or no arc.",
+        "shared",
+        "least-norm",
+        "none",
+    )
+    line_search: str = _choice(
+        "Interpolation with safeguards on long steps, or plain β = ½.", "safeguarded", "halving"
+    )
     convexify: bool = _option(True, "Shift an H that is not convex, instead of going to Step 3.")
     keep_bounds: bool = _option(True, "Evaluate the model only inside the variable bounds.")
-    negative_curvature: bool = _option(True, "Leave saddles and maxima; needs the exact Hessian.")
-    penalty_initial: float = _option(1e-6, "c₀, in units of the objective's slope.", above=0, below=math.inf)
-    penalty_margin: float = _option(1e-6, "b of (2.31), in the same units.", above=0, below=math.inf)
-    penalty_increment: float = _option(1e-6, "δ of Step 1, in the same units.", above=0, below=math.inf)
-    penalty_factor: float = _option(1.5, "Factor on the multipliers in (2.31).", at_least=1, below=math.inf)
-    max_penalty_decreases: int = _option(100, "How often c may fall.", at_least=0)
-    newton_radius: float = _option(1e30, "R in the test ‖p‖ ≤ R·δ₁ʲ (2.35).", above=0, at_most=1e100)
+    escape_saddles: bool = _option(
+        True, "Try to leave saddles, maxima and flat spots of the violation."
+    )
+    row_penalties: bool = _option(
+        True, "Let rows with small multipliers pay less than c; needs the `sum` norm."
+    )
+    penalty_initial: float = _option(
+        1e-6, "c₀, in units of the objective's slope.", above=0, below=math.inf
+    )
+    penalty_margin: float = _option(
+        1e-6, "b of (2.31), in the same units.", above=0, below=math.inf
+    )
+    penalty_increment: float = _option(
+        1e-6, "δ of Step 1, in the same units.", above=0, below=math.inf
+    )
+    penalty_factor: float = _option(
+        1.5, "Factor on the multipliers in (2.31).", at_least=1, below=math.inf
+    )
+    max_penalty_decreases: int = _option(300, "How often c may fall.", at_least=0)
+    newton_radius: float = _option(
+        1e30, "R in the test ‖p‖ ≤ R·δ₁ʲ (2.35).", above=0, at_most=1e100
+    )
     newton_radius_decay: float = _option(0.99, "δ₁ in that test.", above=0, below=1)
-    descent_threshold: float = _option(1e-14, "ε of (2.32), in units of the objective's slope.", above=0, below=math.inf)
-    shortest_newton_step: float = _option(1e-4, "Step length below which Step 3 takes over.", at_least=0, below=1)
-    first_order_curvature: float = _option(1.0, "η of (3.1), in units of the objective's slope.", above=0, below=math.inf)
+    descent_threshold: float = _option(
+        1e-14, "ε of (2.32), in units of the objective's slope.", above=0, below=math.inf
+    )
+    shortest_newton_step: float = _option(
+        1e-4, "Step length below which Step 3 takes over.", at_least=0, below=1
+    )
+    first_order_curvature: float = _option(
+        1.0, "η of (3.1), in units of the objective's slope.", above=0, below=math.inf
+    )
 
 
 SPECS: dict[str, Spec] = {option.name: option.metadata["spec"] for option in fields(Options)}
 
-PRESETS: dict[str, dict[str, Any]] = {"default": {}, "paper": {
-"nlp_scaling_method": "none", "hessian_approximation": "secant", "fallback": "first-order", "penalty_norm": "max", "multipliers": "least-squares", "correction": "least-norm", "line_search": "halving", "convexify": False, "keep_bounds": False, "negative_curvature": False, "penalty_initial": 1.0, "penalty_margin": 0.1, "penalty_increment": 1.0, "penalty_factor": 1.0, "max_penalty_decreases": 0, "newton_radius": 1.0, "descent_threshold": 1e-6, "shortest_newton_step": 0.0,}}
+PRESETS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "paper": {
+        "nlp_scaling_method": "none",
+        "hessian_approximation": "secant",
+        "fallback": "first-order",
+        "penalty_norm": "max",
+        "multipliers": "least-squares",
+        "correction": "least-norm",
+        "line_search": "halving",
+        "convexify": False,
+        "keep_bounds": False,
+        "escape_saddles": False,
+        "penalty_initial": 1.0,
+        "penalty_margin": 0.1,
+        "penalty_increment": 1.0,
+        "penalty_factor": 1.0,
+        "max_penalty_decreases": 0,
+        "newton_radius": 1.0,
+        "descent_threshold": 1e-6,
+        "shortest_newton_step": 0.0,
+    },
+}

@@ -21,7 +21,7 @@ _WORDS_FOR_BOOLEANS = {"yes": True, "true": True, "no": False, "false": False}
 
 
 def resolve_options(given: Mapping[str, Any], also_ignored: Sequence[str] = ()) -> Options:
-    """Raises ValueError for an unknown name or a bad value. IPOPT's own options give one warning."""
+    """Raises ValueError for an unknown name or a bad value. IPOPT's options give one warning."""
     values, ignored = {}, list(also_ignored)
     for name, value in given.items():
         if name in SPECS:
@@ -29,19 +29,24 @@ def resolve_options(given: Mapping[str, Any], also_ignored: Sequence[str] = ()) 
         elif name in IPOPT_ONLY:
             ignored.append(name)
         else:
-            raise ValueError(f"mayne_polak has no option {name!r}. Did you mean {_nearest(name, SPECS)!r}?")
+            raise ValueError(
+                f"mayne_polak has no option {name!r}. Did you mean {_nearest(name, SPECS)!r}?"
+            )
     options = Options(**{**PRESETS[values.get("preset", "default")], **values})
     if options.penalty_norm == "sum" and not options.keep_bounds:
         raise ValueError("Option 'keep_bounds' can be false only with penalty_norm='max'.")
     if options.penalty_norm == "max" and options.fallback == "elastic":
         raise ValueError("Option penalty_norm='max' needs fallback='first-order'.")
     if ignored:
-        warnings.warn(f"mayne_polak ignores these IPOPT options: {', '.join(ignored)}.", stacklevel=_user_frame())
+        warnings.warn(
+            f"mayne_polak ignores these IPOPT options: {', '.join(ignored)}.",
+            stacklevel=_user_frame(),
+        )
     return options
 
 
 def _user_frame() -> int:
-    """The stack level, seen from the caller, of the first frame outside the solver and its hosts."""
+    """The stack level, seen from the caller, of the first frame in the user's own code."""
     level, frame = 1, sys._getframe(1)
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _PACKAGES:
         level, frame = level + 1, frame.f_back
@@ -107,6 +112,8 @@ def _checked(name: str, spec: Spec, value: Any) -> Any:
             return tuple(entries.tolist())
         raise refusal()
     number = _number(value)
-    if all(holds(number, limit) for _, holds, limit in _limits(spec)) and (spec.kind is float or number.is_integer()):
+    if all(holds(number, limit) for _, holds, limit in _limits(spec)) and (
+        spec.kind is float or number.is_integer()
+    ):
         return spec.kind(number)
     raise refusal(f" The default is {spec.default!r}.")

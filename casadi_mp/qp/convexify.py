@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from casadi_mp.tune import T
+MOST_SHIFTS = 40
+_FIRST = 1e-3  # times the typical curvature
+_GROWTH = 4.0
 
 
 class ShiftSearch:
@@ -10,17 +12,17 @@ class ShiftSearch:
 
     def __init__(self) -> None:
         self._shift = self._unit = self._first = 0.0
-        self._decay = T.shiftdown
+        self._decay = _GROWTH
 
     def after(self, shift: float, unit: float) -> float:
         """The next shift to try when `shift` was too small. `unit` is a typical curvature."""
         if self._shift == 0:
-            return max(10 * shift, T.shift0 * unit)
+            return max(10 * shift, _FIRST * unit)
         remembered = self._shift * min(1.0, unit / self._unit)
         self._first = min(max(remembered / self._decay, 1e-12 * unit), 1e3 * unit)
-        return self._first if shift < self._first / 2 else T.shiftup * shift
+        return self._first if shift < self._first / 2 else _GROWTH * shift
 
     def remember(self, shift: float, unit: float) -> None:
         """While first proposals succeed, they fall ever faster."""
-        self._decay = min(T.accel * self._decay, 1e3) if shift == self._first else T.shiftdown
+        self._decay = min(2 * self._decay, 1e3) if shift == self._first else _GROWTH
         self._shift, self._unit = shift, unit

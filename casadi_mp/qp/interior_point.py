@@ -1,184 +1,118 @@
-"""Mehrotra's predictor-corrector method on the KKT kernel.
+"""Rung 3 where PIQP cannot serve: Mehrotra's predictor-corrector method on the KKT kernel.
 
-Each finite side of a constraint has a slack s ≥ 0 with multiplier z ≥ 0. An elastic side also
-has an excess e ≥ 0 with multiplier cap - z. Eliminating them leaves the kernel's system.
+PIQP needs a convex H, and cannot be stopped. Many QPs are convex only thanks to their active
+constraints; here the barrier supplies that curvature, and H is shifted only if it falls short.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 
-import numpy as np
-
-from casadi_mp._kernels import KktSystem
-from casadi_mp.arrays import Vector
+from casadi_mp._kernels import KktSystem, largest
+from casadi_mp.qp.barrier import Barrier
+from casadi_mp.qp.convexify import MOST_SHIFTS, ShiftSearch
 from casadi_mp.qp.scaled import Estimate, ScaledQp
-from casadi_mp.tune import T
 
-MOST_ITERATIONS = 120
-
-
-def _longest_step(values: Vector, changes: Vector) -> float:
-    return 1 / max(float(np.max(-changes / values, initial=0.0)), 1e-3)
+_MOST_ITERATIONS = 120
+_MOST_CARE = 2
+_PROMISING = 1e-4  # the error at which the active set may show
 
 
 class InteriorPoint:
-    """One run. `kkt` holds the unscaled QP; `step_unit` and `multiplier_unit` convert."""
+    """One run. Without `shifts`, a QP that is not convex enough gets no answer."""
 
-    def __init__(self, qp: ScaledQp, kkt: KktSystem, poll: Callable[[], None], shifts) -> None:
-        self._shifts, self._proximal, self._accuracy = shifts, 0.0, T.ipacc
-        self._qp, self._kkt, self._poll = qp, kkt, poll
-        self._held = (qp.lower == qp.upper) & np.isinf(qp.caps)
-        upper = np.flatnonzero(np.isfinite(qp.upper) & ~self._held)
-        lower = np.flatnonzero(np.isfinite(qp.lower) & ~self._held)
-        index = np.concatenate([upper, lower])
-        sign = np.repeat([1.0, -1.0], [len(upper), len(lower)])
-        order = np.argsort(np.isinf(qp.caps[index]), kind="stable")  # elastic sides first
-        self._index, self._sign = index[order], sign[order]
-        self._bound = np.concatenate([qp.upper[upper], -qp.lower[lower]])[order]
-        self._sides, self._elastic = len(index), int(np.isfinite(qp.caps[index]).sum())
-        self._caps = qp.caps[self._index[: self._elastic]]
-
-    def _gather(self, of_sides: Vector) -> Vector:
-        return np.bincount(self._index, of_sides, len(self._held)).astype(float, copy=False)
-
-    def _factor(self, side_softness: Vector) -> bool:
-        qp = self._qp
-        self._side_stiffness = 1 / side_softness
-        stiffness = self._gather(self._side_stiffness)
-        self._compliance = 1 / np.maximum(stiffness, 1e-100)
-        softness = np.where(stiffness > 0, self._compliance, np.where(self._held, 0.0, np.inf))
-        softness *= qp.value_unit / qp.multiplier_unit
-        self._softness = softness
-        return self._kkt.factor(softness, qp.shift + self._proximal)
-
-    def _convexify(self) -> bool:
-        qp = self._qp
-        for _ in range(30):
-            self._poll()
-            if not self._proximal:
-                self._proximal = T.prox * self._kkt.shift_unit
-            elif self._shifts is None:
-                break
-            else:
-                qp.shift_to(self._shifts.after(qp.shift, self._kkt.shift_unit))
-            if self._kkt.factor(self._softness, qp.shift + self._proximal):
-                return True
-        return False
-
-    def _solve(self, force: Vector, held_target: Vector, side_target: Vector) -> tuple[Vector, Vector, Vector]:
-        """The changes in the step, the multipliers of held constraints, and z."""
-        qp, n, sign, index = self._qp, self._qp.n, self._sign, self._index
-        target = self._compliance * self._gather(sign * side_target * self._side_stiffness) + held_target
-        step, multipliers = np.empty(n), np.empty(len(target))
-        error = self._kkt.solve(force * qp.multiplier_unit[:n], target * qp.value_unit, step, multipliers, self._accuracy)
-        self._error = error
-        step /= qp.value_unit[:n]
-        multipliers /= qp.multiplier_unit
-        dual = (sign * qp.constraint_values(step)[index] - side_target) * self._side_stiffness
-        # Dividing by a tiny softness loses digits that the kernel's multiplier has kept.
-        mismatch = (multipliers - self._gather(sign * dual)) * self._compliance
-        dual += sign * mismatch[index] * self._side_stiffness
-        return step, multipliers * self._held, dual
+    def __init__(
+        self, qp: ScaledQp, kkt: KktSystem, shifts: ShiftSearch | None, poll: Callable[[], None]
+    ) -> None:
+        self._qp, self._kkt, self._shifts, self._poll = qp, kkt, shifts, poll
+        self._barrier = barrier = Barrier(qp, kkt)
+        self._margin = 0.1 * max(1.0, barrier.initial_violation)
+        self._first_product = self._margin * max(1.0, largest(qp.gradient))
+        barrier.centre(self._margin, self._first_product)
+        self._proximal = 0.0
+        self._lengths: list[float] = []
 
     def estimates(self) -> Iterator[Estimate]:
         """Ever more accurate answers. None come if the QP is infeasible."""
-        qp, sides, elastic, sign, index = self._qp, self._sides, self._elastic, self._sign, self._index
-        held_bound = np.where(self._held, qp.upper, 0.0)
-        step, held_multipliers, self._error = np.zeros(qp.n), np.zeros(len(held_bound)), 0
-
-        def centred(step, margin, centre):
-            gap = self._bound - sign * qp.constraint_values(step)[index]
-            slack = np.maximum(gap, margin)
-            if elastic:
-                # The point of the central path of each elastic side alone.
-                centre = max(centre, T.ecentre * float(np.mean(self._caps * np.maximum(-gap[:elastic], 0))), T.ecap * margin * float(np.mean(self._caps)))
-                half, ratio = gap[:elastic] / 2, centre / self._caps
-                root = np.hypot(half, ratio)
-                small = ratio + ratio**2 / (root + np.abs(half))
-                slack[:elastic] = small + np.maximum(gap[:elastic], 0)
-                slack = np.concatenate([slack, small + np.maximum(-gap[:elastic], 0)])
-            return slack, centre / slack
-
-        margin = T.ipslack * max(1.0, -float(self._bound.min(initial=0.0)), float(np.abs(held_bound).max()))
-        centre = T.ipmu * margin * max(1.0, float(np.abs(qp.gradient).max()))
-        primals, duals = centred(step, margin, centre)
-        wanted, lengths, restarts = T.ipfirst, [], T.gnw
-        for iteration in range(MOST_ITERATIONS):
+        barrier, wanted, infeasibility = self._barrier, 1e-8, 0.0
+        best, least_error = None, _PROMISING
+        for _ in range(_MOST_ITERATIONS):
             self._poll()
-            multipliers = held_multipliers + self._gather(sign * duals[:sides])
-            values, slope = qp.constraint_values(step), qp.objective_gradient(step)
-            force = -slope - qp.constraint_force(multipliers)
-            held_target = (held_bound - values) * self._held
-            side_target = self._bound - sign * values[index] - primals[:sides]
-            side_target[:elastic] += primals[sides:]
-            mean = float(primals @ duals) / max(len(primals), 1)
-            infeasibility = max(np.abs(held_target).max(), (np.abs(side_target) / (1 + np.abs(self._bound))).max(initial=0.0))
-            error = max(
-                infeasibility / max(1.0, np.abs(step).max()),
-                np.abs(force).max() / max(1.0, np.abs(slope).max()),
-                mean,
+            barrier.measure()
+            self._sharpen_if_stagnant(infeasibility)
+            infeasibility, finished = barrier.infeasibility, self._is_finished()
+            if barrier.error < least_error:
+                best, least_error = Estimate(barrier.step, barrier.multipliers), barrier.error
+            if best is not None and least_error < wanted:
+                yield best
+                best, wanted = None, least_error * 1e-3
+            shift = self._qp.shift
+            if finished or not self._factor():
+                break
+            if self._qp.shift > shift:
+                best, least_error = None, _PROMISING
+            if self._qp.shift == shift or not self._recentre():
+                self._take_step()
+        if best is not None:  # rounding has spoilt the later iterates
+            yield best
+
+    def _is_finished(self) -> bool:
+        barrier, lengths = self._barrier, self._lengths
+        if not 1e-15 < barrier.error < 1e30 or 0 < barrier.product < 1e-18:
+            return True
+        if len(lengths) >= 10 and sum(lengths[-10:]) < 0.2:
+            return True
+        # Growing products and short steps mean that the QP is infeasible, or nearly.
+        growing = barrier.product > self._first_product and barrier.infeasibility > 1e-4
+        return growing and not barrier.elastic and len(lengths) >= 8 and sum(lengths[-8:]) < 0.8
+
+    def _sharpen_if_stagnant(self, previous: float) -> None:
+        """A long step that leaves the infeasibility shows that the linear solves are too rough."""
+        barrier, length = self._barrier, self._lengths[-1] if self._lengths else 0.0
+        least = max(1e-10, (1 - length / 2) * previous, 1e-2 * barrier.product)
+        if length > 0.3 and least < barrier.infeasibility < 1e-4:
+            if barrier.accuracy <= 1e-13:
+                self._kkt.care = min(self._kkt.care + 1, _MOST_CARE)
+            barrier.accuracy = 1e-13
+
+    def _factor(self) -> bool:
+        qp, unit = self._qp, self._kkt.shift_unit
+        for _ in range(MOST_SHIFTS):
+            if self._barrier.factor(qp.shift + self._proximal):
+                return True
+            self._poll()
+            if not self._proximal:
+                self._proximal = 1e-6 * unit  # cures rounding, and leaves the QP as it is
+            elif self._shifts is None:
+                break
+            else:
+                qp.shift_to(self._shifts.after(qp.shift, unit))
+        return False
+
+    def _recentre(self) -> bool:
+        """A new shift moves the solution, which an iterate near the boundary cannot follow."""
+        barrier = self._barrier
+        barrier.measure()
+        disturbance = 0.1 * barrier.imbalance * self._margin
+        if barrier.product >= 0.1 * disturbance:
+            return False
+        barrier.centre(self._margin, disturbance)
+        self._lengths.clear()
+        return True
+
+    def _take_step(self) -> None:
+        barrier = self._barrier
+        primals, duals = barrier.primals, barrier.duals
+        products = primals * duals
+        change = barrier.direction(-products)
+        if barrier.sides:
+            primal, dual = change.lengths(primals, duals, 1.0)
+            reached = (
+                (primals + primal * change.primals) @ (duals + dual * change.duals) / len(duals)
             )
-            if T.trace > 1:
-                print(f"      ip {iteration} mu={mean:.1e} pr={infeasibility:.1e} du={np.abs(force).max():.1e} y={np.abs(multipliers).max():.1e} p={np.abs(step).max():.1e} lin={self._error:.1e} shift={qp.shift:.1e} a={lengths[-1:]}")
-            if lengths and infeasibility > max(1e-10, (1 - lengths[-1] / 2) * previous) and lengths[-1] > 0.3 and 1e-4 > infeasibility > 1e-2 * mean:
-                if self._accuracy > 1e-9:
-                    self._accuracy = 1e-9
-                else:
-                    self._kkt.care = min(self._kkt.care + 1, 2)
-            previous = infeasibility
-            stuck = len(lengths) >= T.window and sum(lengths[-T.window:]) < T.stuck
-            if len(lengths) >= T.w2 and sum(lengths[-T.w2:]) < T.w2 * T.s2 and mean > centre and not elastic and infeasibility > 1e-4:
-                break
-            if error < wanted or ((stuck or mean < 1e-16) and error < 1e-5):
-                yield Estimate(step, multipliers)
-                wanted = error * 1e-3
-            if not 1e-15 < error < 1e30 or stuck or 0 < mean < 1e-16:
-                break
-            ratios = primals / duals
-            softness = ratios[:sides].copy()
-            softness[:elastic] += ratios[sides:]
-            shift = qp.shift
-            if not self._factor(softness) and not self._convexify():
-                break
-            if qp.shift > shift:
-                force = -qp.objective_gradient(step) - qp.constraint_force(multipliers)
-                disturbance = T.recentre * np.abs(force).max() * margin
-                if mean < 0.1 * disturbance:
-                    primals, duals = centred(step, margin, disturbance)
-                    lengths.clear()
-                    continue
-
-            def direction(wanted_change: Vector) -> tuple[Vector, Vector, Vector, Vector]:
-                reduced = wanted_change / duals
-                target = side_target - reduced[:sides]
-                target[:elastic] += reduced[sides:]
-                d_step, d_held, d_dual = self._solve(force, held_target, target)
-                d_duals = np.concatenate([d_dual, -d_dual[:elastic]])
-                return d_step, d_held, reduced - ratios * d_duals, d_duals
-
-            d_step, d_held, d_primals, d_duals = direction(-primals * duals)
-            primal_length, dual_length = min(1.0, _longest_step(primals, d_primals)), min(1.0, _longest_step(duals, d_duals))
-            length = min(primal_length, dual_length)
-            if length < T.gnwlen and restarts and not elastic:
-                restarts -= 1
-                primals = np.maximum(np.abs(primals + d_primals), np.minimum(primals, margin)) if T.ipstart != 3 else primals
-                duals = np.maximum(np.abs(duals + d_duals), duals)
-                if T.ipstart >= 2:
-                    duals = float(primals @ duals) / sides / primals
-                if T.ipstart != 3:
-                    step, held_multipliers = step + d_step, held_multipliers + d_held
-                continue
-            if sides:
-                if not T.split:
-                    primal_length = dual_length = length
-                reached = (primals + primal_length * d_primals) @ (duals + dual_length * d_duals) / len(primals)
-                target = mean * min(T.sigmax, reached / mean) ** 3
-                second = d_primals * d_duals * (1.0 if length > T.second else length)
-                d_step, d_held, d_primals, d_duals = direction(target - primals * duals - second)
-                primal_length, dual_length = min(1.0, T.tau * _longest_step(primals, d_primals)), min(1.0, T.tau * _longest_step(duals, d_duals))
-                if not T.split:
-                    primal_length = dual_length = min(primal_length, dual_length)
-            lengths.append(primal_length)
-            step, held_multipliers = step + primal_length * d_step, held_multipliers + dual_length * d_held
-            primals, duals = primals + primal_length * d_primals, duals + dual_length * d_duals
+            target = barrier.product * min(1.0, reached / barrier.product) ** 3
+            trust = 1.0 if min(primal, dual) > 0.1 else min(primal, dual)
+            change = barrier.direction(target - products - trust * change.primals * change.duals)
+        primal, dual = change.lengths(primals, duals, 0.9995)
+        self._lengths.append(primal)
+        barrier.advance(change, primal, dual)

@@ -53,7 +53,9 @@ class LowRankLadder(QpLadder):
         super().guess(self._lift(multipliers))
 
     def solve(self, least_shift: float = 0.0, caps: Vector | None = None) -> QpSolution | None:
-        lifted = super().solve(least_shift, None if caps is None else self._lift(caps, np.inf, np.inf))
+        lifted = super().solve(
+            least_shift, None if caps is None else self._lift(caps, np.inf, np.inf)
+        )
         if lifted is None:
             return None
         n, multipliers = self._variables, lifted.multipliers

@@ -2,18 +2,39 @@
 
 from __future__ import annotations
 
+import signal
+import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import osqp
 
-from casadi_mp.arrays import Vector
+from casadi_mp._kernels import largest
 from casadi_mp.qp.scaled import Estimate, ScaledQp
 from casadi_mp.qp.slack_form import Constraints, SlackForm
 
 OSQP_INFINITY = 1e30
 _SLICE_WORK = 1e7  # nonzeros times iterations between two looks at the clock
+_SIGNAL_HANDLER = threading.Lock()
+
+
+def _solve_undisturbed(solver: Any) -> Any:
+    """OSQP swaps the process's SIGINT handler while it runs, and prints if that fires.
+
+    The lock keeps two threads from restoring each other's handler. The mask holds a Ctrl-C back
+    until Python's handler is in place again.
+    """
+    with _SIGNAL_HANDLER:
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, ())
+        try:
+            signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            answer = solver.solve(raise_error=False)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    if answer.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
+        signal.raise_signal(signal.SIGINT)  # another thread ran OSQP's handler
+    return answer
 
 
 class OsqpRung:
@@ -24,13 +45,14 @@ class OsqpRung:
         self._poll = poll
         self._solver: Any = None
 
-    def estimates(self, multipliers: Vector, budget: int) -> Iterator[Estimate]:
+    def estimates(self, start: Estimate, budget: int) -> Iterator[Estimate]:
         """Ever more accurate answers, within `budget` iterations. The Hessian must be convex."""
         form, chosen = self._form, self._constraints.chosen
         if not self._load():
             return
         solver, tolerance = self._solver, 1e-3
-        solver.warm_start(np.zeros(form.n), form.pad(multipliers)[chosen])
+        variables, multipliers = form.pad(start)
+        solver.warm_start(variables, multipliers[chosen])
         work = form.n + form.hessian.nnz + self._constraints.matrix.nnz
         slice_length = int(np.clip(_SLICE_WORK / work, 10, 1000))
         while budget > 0 and tolerance > 1e-10:
@@ -38,11 +60,9 @@ class OsqpRung:
             solver.update_settings(
                 max_iter=min(budget, slice_length), eps_abs=tolerance, eps_rel=tolerance
             )
-            answer = solver.solve(raise_error=False)
+            answer = _solve_undisturbed(solver)
             budget -= max(answer.info.iter, 1)
             status = answer.info.status_val
-            if status == osqp.SolverStatus.OSQP_SIGINT:
-                raise KeyboardInterrupt  # OSQP's own handler took the signal
             solved = status == osqp.SolverStatus.OSQP_SOLVED
             unfinished = (
                 osqp.SolverStatus.OSQP_SOLVED_INACCURATE,
@@ -62,8 +82,9 @@ class OsqpRung:
         constraints.load()
         lower = np.maximum(form.lower[constraints.chosen], -OSQP_INFINITY)
         upper = np.minimum(form.upper[constraints.chosen], OSQP_INFINITY)
-        if not len(lower) or np.any(lower > upper):
-            return False  # OSQP would print its complaint
+        # OSQP prints its complaints, also where rounding in a large H looks like nonconvexity.
+        if not len(lower) or np.any(lower > upper) or not largest(form.hessian.data) < 1e6:
+            return False
         if self._solver is None:
             self._solver = osqp.OSQP(algebra="builtin")
             self._solver.setup(

@@ -10,7 +10,7 @@ import piqp
 from casadi_mp.qp.scaled import Estimate, ScaledQp
 from casadi_mp.qp.slack_form import Constraints, SlackForm
 
-MOST_ITERATIONS = 80
+_MOST_ITERATIONS = 60
 
 
 class PiqpRung:
@@ -26,7 +26,7 @@ class PiqpRung:
         self._solver: Any = None
 
     def estimate(self) -> Estimate | None:
-        """None if PIQP finds no solution. The Hessian must be convex on the equalities."""
+        """None if PIQP finds no solution. The Hessian must be convex."""
         form, equalities, inequalities = self._form, self._equalities, self._inequalities
         for part in (form, equalities, inequalities):
             part.load()
@@ -44,7 +44,7 @@ class PiqpRung:
         if self._solver is None:
             self._solver = piqp.SparseSolver()
             settings = self._solver.settings
-            settings.max_iter = MOST_ITERATIONS
+            settings.max_iter = _MOST_ITERATIONS
             settings.eps_abs = settings.eps_duality_gap_abs = 1e-9
             settings.eps_rel = settings.eps_duality_gap_rel = 1e-10
             settings.preconditioner_iter = 0

@@ -28,7 +28,10 @@ class Qp:
 
 @dataclass(slots=True)
 class QpSolution:
-    """A KKT point of the shifted QP. A multiplier is positive at an upper bound."""
+    """A KKT point of the convexified QP. A multiplier is positive at an upper bound.
+
+    `stiffness` is that of the springs that tied released constraints to their bounds, if any.
+    """
 
     step: Vector
     multipliers: Vector

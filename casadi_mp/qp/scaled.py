@@ -47,7 +47,7 @@ class ScaledQp:
         self._hessian_lower, self._jacobian_transpose = self.hessian.T, self.jacobian.T
 
     def load(self, qp: Qp, caps: Vector | None, shift: float, scale: Vector, unit: float) -> None:
-        """`scale` and `unit` are the KKT kernel's equilibration of `qp` and its typical curvature."""
+        """`scale` and `unit` are the KKT kernel's equilibration and typical curvature."""
         n, self.shift = self.n, 0.0
         columns, rows = scale[:n], scale[n:]
         hessian = self.hessian.data
@@ -72,9 +72,6 @@ class ScaledQp:
     def shift_to(self, shift: float) -> None:
         self.hessian.data[self._diagonal] += (shift - self.shift) * self._metric
         self.shift = shift
-
-    def scale_multipliers(self, multipliers: Vector) -> Vector:
-        return multipliers / self.multiplier_unit
 
     def unscale(self, estimate: Estimate) -> QpSolution:
         multipliers = estimate.multipliers * self.multiplier_unit

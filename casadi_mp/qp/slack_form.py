@@ -35,13 +35,19 @@ class SlackForm:
         self.upper = np.concatenate([qp.upper[: qp.n], zeros + np.inf, qp.upper[qp.n :]])
         self.entries = np.concatenate([np.ones(self.n), qp.jacobian.data, self._signs])
 
-    def pad(self, multipliers: Vector) -> Vector:
-        n = self._qp.n
-        return np.concatenate([multipliers[:n], np.zeros(self.n - n), multipliers[n:]])
+    def pad(self, estimate: Estimate) -> tuple[Vector, Vector]:
+        """The variables and stacked multipliers, with zeros for the slacks."""
+        n, multipliers = self._qp.n, estimate.multipliers
+        zeros = np.zeros(self.n - n)
+        return np.concatenate([estimate.step, zeros]), np.concatenate(
+            [multipliers[:n], zeros, multipliers[n:]]
+        )
 
     def estimate(self, variables: Vector, multipliers: Vector) -> Estimate:
         n = self._qp.n
-        return Estimate(variables[:n].copy(), np.concatenate([multipliers[:n], multipliers[self.n :]]))
+        return Estimate(
+            variables[:n].copy(), np.concatenate([multipliers[:n], multipliers[self.n :]])
+        )
 
 
 class Constraints:

@@ -1,4 +1,4 @@
-"""The sparse pivoting LDLᵀ that the KKT kernel calls for heavy fill or bad conditioning."""
+"""The supernodal LDLᵀ that the KKT kernel calls for heavy fill or bad conditioning."""
 
 from __future__ import annotations
 
@@ -8,12 +8,15 @@ import numpy as np
 from casadi_mp.arrays import Vector
 
 SINGULAR = -1
+# Delayed pivots can fill the factor completely, which at larger sizes takes minutes that no time
+# limit can cut short. There, pivots stay inside their supernodes.
+_LARGEST_WITH_DELAYS = 3000
 
 
-class PivotingLdl:
+class SupernodalLdl:
     """Takes the raw buffers of an upper triangle in compressed-column form."""
 
-    def __init__(self, column_start: bytes, row_index: bytes) -> None:
+    def __init__(self, column_start: bytes, row_index: bytes, heavy_fill: bool) -> None:
         start = np.frombuffer(column_start, np.int32)
         row = np.frombuffer(row_index, np.int32)
         size = len(start) - 1
@@ -22,7 +25,13 @@ class PivotingLdl:
         column = np.repeat(np.arange(size, dtype=np.int64), np.diff(start))
         row_start = np.searchsorted(row[self._order], np.arange(size + 1)).astype(np.int64)
         self._matrix = feral.CscMatrix(size, row_start, column[self._order], np.ones(len(row)))
-        self._solver = feral.Solver(parallel=False, scaling="none", partial_singular_warning=False)
+        self._solver = feral.Solver(
+            parallel=False,
+            scaling="none",
+            ordering="metis" if heavy_fill else "amd",
+            static_pivoting=size > _LARGEST_WITH_DELAYS,
+            partial_singular_warning=False,
+        )
 
     def factor(self, values: bytes) -> int:
         """The number of negative eigenvalues, or SINGULAR."""

@@ -1,0 +1,86 @@
+"""The always-feasible first-order program (3.1), as a QP for each of the two norms."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from casadi_mp.algorithm.state import State
+from casadi_mp.algorithm.subproblem import elastic_caps, subproblem
+from casadi_mp.arrays import Pattern, Vector
+from casadi_mp.qp.ladder import QpLadder
+from casadi_mp.qp.program import Qp, QpSolution
+
+
+class SumNormProgram:
+    """(3.1) where ψ sums the violations: every row is elastic at the price c."""
+
+    def __init__(self, state: State) -> None:
+        self._state = state
+        self.ladder = QpLadder(Pattern.diagonal(state.model.n), state.model.structure.jacobian)
+
+    def solve(self, gradient: Vector, eta: float) -> QpSolution | None:
+        state = self._state
+        qp = subproblem(state, eta * state.scaling.metric)
+        qp.gradient = gradient
+        self.ladder.load(qp)
+        return self.ladder.solve(0.0, elastic_caps(state))
+
+
+class MaxNormProgram:
+    """(3.2), in the variables (p, ξ): each finite side of a constraint may be violated by ξ."""
+
+    def __init__(self, state: State) -> None:
+        self._state = state
+        model, jacobian, n = state.model, state.model.structure.jacobian, state.model.n
+        soft = np.arange(model.size) >= (n if state.options.keep_bounds else 0)
+        sides = [soft & np.isfinite(model.upper), soft & np.isfinite(model.lower)]
+        self._index = np.concatenate([np.flatnonzero(side) for side in sides])
+        self._sign = np.repeat([1.0, -1.0], [side.sum() for side in sides])
+        self._bound = np.where(self._sign > 0, model.upper[self._index], model.lower[self._index])
+        rows = np.concatenate([np.arange(n), n + jacobian.row_index])
+        columns = np.concatenate([np.arange(n), jacobian.column_index()])
+        place = np.cumsum(np.concatenate(sides)).reshape(2, -1) - 1
+        entries = [np.flatnonzero(side[rows]) for side in sides]
+        self._entries = np.concatenate(entries)
+        self._entry_sides = np.concatenate([place[k, rows[entries[k]]] for k in (0, 1)])
+        count = len(self._index)
+        pattern, places = Pattern.from_entries(
+            count,
+            n + 1,
+            np.concatenate([self._entry_sides, np.arange(count)]),
+            np.concatenate([columns[self._entries], np.full(count, n)]),
+        )
+        self._source = np.argsort(places)
+        self.ladder = QpLadder(Pattern.diagonal(n + 1), pattern)
+
+    def solve(self, gradient: Vector, eta: float) -> QpSolution | None:
+        state, count = self._state, len(self._index)
+        point, model, metric, n = state.point, state.model, state.scaling.metric, state.model.n
+        factor = self._sign * state.scaling.weights[self._index]
+        entries = np.concatenate([np.ones(n), point.jacobian])[self._entries]
+        unbounded = np.full(n, math.inf)
+        keep = state.options.keep_bounds
+        qp = Qp(
+            np.append(eta * metric, 0.0),
+            np.append(gradient, state.penalty.value),
+            np.concatenate([entries * factor[self._entry_sides], -np.ones(count)])[self._source],
+            np.concatenate([point.x, [0.0], factor * point.values[self._index]]),
+            np.concatenate(
+                [model.lower[:n] if keep else -unbounded, [0.0], np.full(count, -math.inf)]
+            ),
+            np.concatenate(
+                [model.upper[:n] if keep else unbounded, [math.inf], factor * self._bound]
+            ),
+            np.append(metric, 1.0),
+            state.size,
+        )
+        self.ladder.load(qp)
+        solution = self.ladder.solve()
+        if solution is None:
+            return None
+        multipliers = np.zeros(model.size)
+        multipliers[:n] = solution.multipliers[:n]
+        np.add.at(multipliers, self._index, factor * solution.multipliers[n + 1 :])
+        return QpSolution(solution.step[:n], multipliers, 0.0)

@@ -1,0 +1,28 @@
+"""Least-squares problems in the constraint gradients, for multipliers and corrections."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from casadi_mp._kernels import KktSystem
+from casadi_mp.arrays import Vector
+
+
+class LeastSquares:
+    """The KKT kernel with the metric in place of H. The kernel regularises dependent rows."""
+
+    def __init__(self, kkt: KktSystem, hessian_nonzeros: int) -> None:
+        self.kkt, self._no_hessian = kkt, np.zeros(hessian_nonzeros)
+
+    def solve(
+        self, jacobian: Vector, metric: Vector, softness: Vector, force: Vector, target: Vector
+    ) -> tuple[Vector, Vector]:
+        """p and y with Mp + Σ aᵢyᵢ = force and aᵢᵀp - softnessᵢ·yᵢ = targetᵢ; zeros on failure."""
+        step, multipliers = np.zeros(len(force)), np.zeros(len(target))
+        self.kkt.load(self._no_hessian, jacobian, metric, step, 1.0)
+        if (
+            self.kkt.factor(softness, 1.0)
+            and not self.kkt.solve(force, target, step, multipliers, 1e-10) < np.inf
+        ):
+            step[:] = multipliers[:] = 0
+        return step, multipliers

@@ -1,0 +1,38 @@
+"""Records the iterates of one solve, and shows them to the log and the user's callback."""
+
+from __future__ import annotations
+
+from casadi_mp.algorithm.limits import Clock, Ending, Stop
+from casadi_mp.algorithm.problem import Observer
+from casadi_mp.algorithm.state import State
+from casadi_mp.log import Log
+from casadi_mp.result import Iteration
+from casadi_mp.status import Status
+
+
+class Reporter:
+    def __init__(self, log: Log, clock: Clock, observer: Observer | None) -> None:
+        self._log, self._clock, self._observer = log, clock, observer
+        self.history: list[Iteration] = []
+
+    def __call__(self, state: State) -> None:
+        point, last, errors = state.point, state.last, state.errors
+        row = Iteration(
+            point.f,
+            errors.violation,
+            errors.residual,
+            state.penalty.value,
+            last.kind,
+            last.alpha,
+            last.length,
+            last.shift,
+            last.trials,
+        )
+        self.history.append(row)
+        if self._log.shows_table:
+            self._log.row(state.iteration, row)
+        if self._observer and self._observer(
+            state.iteration, point.f, point.values, state.multipliers
+        ):
+            raise Stop(Ending(Status.USER_STOP, "The iteration callback asked to stop."))
+        self._clock.check()

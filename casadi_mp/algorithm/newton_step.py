@@ -89,7 +89,8 @@ class NewtonStep:
             if length <= state.size or (shift := self._shortening_shift(solution, length)) is None:
                 break
             if (shorter := ladder.solve(shift)) is None:
-                return ladder.solve(solution.shift)
+                # Rounding in an absurdly long step can hide that the QP is infeasible.
+                return ladder.solve(solution.shift) if length < 1e13 * state.size else None
             before, length = length, state.model.residuals.length(shorter.step)
             if length > before / 2:
                 return ladder.solve(solution.shift) if length > LONG_STEP * state.size else shorter

@@ -27,6 +27,8 @@ class KktErrors(NamedTuple):
     residual: float  # ‖∇L‖∞
     slope: float  # max(1, ‖∇f‖∞)
     weighted_feasibility: float  # feasibility, with small rows scaled up
+    imbalance: float  # the largest |∂L/∂x|·max(1, |x|) or |multiplier·slack|, in units of f
+    work: float  # the largest |∂f/∂x|·|x|, likewise
 
     @property
     def worst(self) -> float:

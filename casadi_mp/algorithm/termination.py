@@ -24,7 +24,7 @@ class Termination:
         self._state, self._names = state, names
         self._acceptable_run = self._extra_iterations = self._idle_run = self._flat_run = 0
         self._previous_error = math.inf
-        self._steepest = 0.0  # the largest gradient of f so far, or any value above 1
+        self._first_f = state.point.f
         self._mark = math.nan, math.nan, math.inf  # f, ψ and the KKT error at the last progress
 
     def is_optimal(self, errors: KktErrors) -> bool:
@@ -52,8 +52,6 @@ class Termination:
         state = self._state
         errors, options, point = state.errors, state.options, state.point
         at_limit = state.iteration >= options.max_iter
-        if self._steepest < 1:
-            self._steepest = max(self._steepest, largest(point.gradient))
         if self.is_optimal(errors) and (at_limit or not self._is_coarse(errors)):
             return SOLVED
         acceptable = self.is_acceptable(errors)
@@ -107,8 +105,9 @@ class Termination:
         """In a model of small numbers, tol is met far from the solution. Go on while that pays."""
         state = self._state
         error = errors.weighted_feasibility
-        if self._steepest > 0:
-            error = max(error, errors.residual / min(1.0, self._steepest))
+        if errors.imbalance:
+            objective_unit = max(errors.work, abs(state.point.f - self._first_f), 1e-100)
+            error = max(error, errors.imbalance / objective_unit)
         improving, self._previous_error = error < 0.5 * self._previous_error, error
         self._extra_iterations += 1
         return (

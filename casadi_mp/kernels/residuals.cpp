@@ -41,13 +41,14 @@ double Residuals::length(const double* step) const {
   return top;
 }
 
-std::tuple<double, double, double, double, double, double, double> Residuals::predict(
+Prediction Residuals::predict(
     const double* values, const double* gradient, const double* jacobian, const double* step) {
   double slope = 0, rounding = 0, priced_rounding = 0;
   const auto add = [this](double& total, double term) {
     total = max_norm ? std::max(total, term) : total + term;
   };
-  for (int i = 0; i < size; ++i) magnitude_[i] = std::abs(sum_[i] = values[i]);
+  std::fill(sum_.begin(), sum_.end(), 0.0);
+  for (int i = 0; i < size; ++i) magnitude_[i] = std::abs(values[i]);
   for (int j = 0; j < n; ++j) {
     slope += gradient[j] * step[j];
     sum_[j] += step[j];
@@ -57,6 +58,7 @@ std::tuple<double, double, double, double, double, double, double> Residuals::pr
     }
   }
   for (int i = keep_bounds ? n : 0; i < size; ++i) {
+    sum_[i] += values[i];  // last, or it would round each small term away
     const double slack = std::min(sum_[i] - lower[i], upper[i] - sum_[i]);
     if (slack > 1e-10 * magnitude_[i]) continue;
     add(rounding, kEpsilon * weights[i] * magnitude_[i]);
@@ -84,11 +86,11 @@ bool Residuals::arc_point(const double* x, const double* step, const double* cor
   return moved;
 }
 
-std::tuple<double, double, double, double, double, double, double> Residuals::kkt_errors(
+KktErrors Residuals::kkt_errors(
     const double* values, const double* gradient, const double* jacobian, double* multipliers) {
   double slope = 1;
   for (int j = 0; j < n; ++j) slope = std::max(slope, std::abs(gradient[j]));
-  double residual = 0, stationarity = 0;
+  double residual = 0, stationarity = 0, imbalance = 0, work = 0;
   for (int j = 0; j < n; ++j) {
     double sum = gradient[j], terms = std::abs(gradient[j]);
     for (int k = pattern.start[j]; k < pattern.start[j + 1]; ++k) {
@@ -101,6 +103,8 @@ std::tuple<double, double, double, double, double, double, double> Residuals::kk
       multipliers[j] = (at_lower && sum > 0) || (at_upper && sum < 0) ? -sum : 0.0;
     }
     const double error = std::abs(sum + multipliers[j]);
+    imbalance = std::max(imbalance, error * std::max(1.0, std::abs(values[j])));
+    work = std::max(work, std::abs(gradient[j] * values[j]));
     residual = worst(residual, error);
     stationarity = worst(stationarity, error / std::clamp(terms, 1.0, slope));
   }
@@ -111,13 +115,15 @@ std::tuple<double, double, double, double, double, double, double> Residuals::kk
     largest = std::max(largest, excess);
     feasibility = std::max(feasibility, excess / unit);
     weighted = std::max(weighted, excess * std::max(1.0, weights[i]) / unit);
-    if (multipliers[i] == 0 || lower[i] == upper[i]) continue;
+    if (multipliers[i] == 0) continue;
     const double slack = multipliers[i] > 0 ? upper[i] - values[i] : values[i] - lower[i];
     const double price = std::abs(multipliers[i]);
+    imbalance = std::max(imbalance, price * std::min(std::abs(slack), unit));
+    if (lower[i] == upper[i]) continue;
     complementarity = worst(complementarity, price * std::clamp(slack / unit, 0.0, 1.0) /
                                                  std::clamp(price, 1.0, slope));
   }
-  return {feasibility, stationarity, complementarity, largest, residual, slope, weighted};
+  return {feasibility, stationarity, complementarity, largest, residual, slope, weighted, imbalance, work};
 }
 
 }  // namespace casadi_mp

@@ -53,11 +53,8 @@ class GeneralSolvers:
         kkt, scaled, elastic = self._kkt, self._scaled, caps is not None
         alone = self._settings.general == "osqp"
         convex = (alone or self._osqp_delivers or self._piqp_is_quick) and self._is_convex(shift)
-        for _ in range(MOST_SHIFTS):
-            if convex or not alone or self._shifts is None:
-                break
-            shift = self._shifts.after(shift, kkt.shift_unit)
-            convex = self._is_convex(shift)
+        if alone and not convex:
+            shift, convex = self._convex_shift(shift)
         scale = np.empty(len(qp.values))
         kkt.read_scale(scale)
         scaled.load(qp, caps, shift, scale, kkt.curvature * max(1.0, shift / kkt.shift_unit))
@@ -77,10 +74,24 @@ class GeneralSolvers:
                 self._piqp[elastic] = PiqpRung(scaled)
             if (answer := self._piqp[elastic].estimate()) is not None:
                 yield "piqp", answer
-        for estimate in InteriorPoint(scaled, kkt, self._shifts, self._settings.poll).estimates():
-            yield "interior_point", estimate
+        method = InteriorPoint(scaled, kkt, self._shifts, self._settings.poll)
+        yield from (("interior_point", estimate) for estimate in method.estimates())
+        if method.jammed and self._shifts is not None and not self._is_convex(scaled.shift):
+            scaled.shift_to(self._convex_shift(scaled.shift)[0])
+            method = InteriorPoint(scaled, kkt, self._shifts, self._settings.poll)
+            yield from (("interior_point", estimate) for estimate in method.estimates())
 
     def _is_convex(self, shift: float) -> bool:
         self._settings.poll()
         free = np.full(self._scaled.n + self._scaled.m, np.inf)
         return self._kkt.factor(free, shift)
+
+    def _convex_shift(self, shift: float) -> tuple[float, bool]:
+        """A larger shift that makes H convex without any constraint, and whether one was found."""
+        for _ in range(MOST_SHIFTS):
+            if self._shifts is None:
+                break
+            shift = self._shifts.after(shift, self._kkt.shift_unit)
+            if self._is_convex(shift):
+                return shift, True
+        return shift, False

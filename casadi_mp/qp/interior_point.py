@@ -30,6 +30,7 @@ class InteriorPoint:
         self._first_product = self._margin * max(1.0, largest(qp.gradient))
         barrier.centre(self._margin, self._first_product)
         self._proximal = 0.0
+        self.jammed = False  # whether steps dwindled with no sign that the QP is infeasible
         self._lengths: list[float] = []
 
     def estimates(self) -> Iterator[Estimate]:
@@ -61,6 +62,7 @@ class InteriorPoint:
         if not 1e-15 < barrier.error < 1e30 or 0 < barrier.product < 1e-18:
             return True
         if len(lengths) >= 10 and sum(lengths[-10:]) < 0.2:
+            self.jammed = barrier.product <= self._first_product or barrier.elastic > 0
             return True
         # Growing products and short steps mean that the QP is infeasible, or nearly.
         growing = barrier.product > self._first_product and barrier.infeasibility > 1e-4

@@ -29,8 +29,8 @@ def test_the_arc_takes_unit_steps_where_the_line_search_cuts_them():
 @pytest.mark.parametrize("hessian", ["exact", "secant"])
 def test_error_ratios_fall_superlinearly(hessian):
     x = ca.SX.sym("x", 3)
-    f = ca.sum1(ca.exp(x) - x) + ca.sin(x[0] * x[1]) / 4 + x[2]
-    nlp = {"x": x, "f": f, "g": ca.sin(x[2]) - x[0] ** 2 / 4 - x[1] ** 3}  # solved by x = 0
+    f = ca.sum1(ca.exp(x) - x) + ca.sin(x[0] * x[1]) / 4 + x[2] / 2
+    nlp = {"x": x, "f": f, "g": ca.sin(x[2]) - x[0] ** 2 / 4 - x[1] ** 4}  # solved by x = 0
     options = {**PAPER, "hessian_approximation": hessian, "tol": 1e-12}
     result, path = iterates(nlp, options, x0=[0.7, -0.4, 0.1], lbg=0, ubg=0)
     errors = [error for error in map(np.linalg.norm, path) if error > 1e-14]
@@ -132,7 +132,7 @@ def test_one_iteration_matches_the_printed_steps():
     def violation(g, h):
         return max(0, g, abs(h))
 
-    x = np.array([0.1, 0.97, -0.08])
+    x = np.array([-0.32, 0.97, 0.25])
     (f, g, h), (gradient, jacobian) = functions(x), gradients(x)
     psi = violation(g, h)
     # Step 1, with (2.28) to (2.31)

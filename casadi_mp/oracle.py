@@ -48,6 +48,23 @@ def model_function(nlp: Mapping[str, Any]) -> ca.Function:
     return function
 
 
+def _first_derivatives(model: ca.Function) -> ca.Function:
+    """(x, p) → (gradient, Jacobian)."""
+    n, m = model.nnz_in(0), model.nnz_out(1)
+    dense = np.zeros(m, bool)
+    if min(n, m) > 500:
+        dense = np.diff(model.jac_sparsity(1, 0).T.colind()) > 4 * math.sqrt(n)
+    if dense.all() or not dense.any():
+        return model.factory("derivatives", ["x", "p"], ["densify:grad:f:x", "jac:g:x"])
+    # With a dense row and a dense column, CasADi would need a sweep for each variable.
+    x, p = model.sx_in() if model.is_a("SXFunction") else model.mx_in()
+    f, g = model.call([x, p], True, False)
+    groups = [np.flatnonzero(~dense), np.flatnonzero(dense)]
+    jacobian = ca.vertcat(*(ca.jacobian(g[rows.tolist()], x) for rows in groups))
+    order = np.argsort(np.concatenate(groups)).tolist()
+    return ca.Function("derivatives", [x, p], [ca.densify(ca.gradient(f, x)), jacobian[order, :]])
+
+
 class _Buffered:
     """A function bound once to its input and output arrays."""
 
@@ -74,7 +91,7 @@ class CasadiOracle:
         self.parameters = np.zeros(model.nnz_in(1))
         self._x, self._multipliers = np.zeros(model.nnz_in(0)), np.zeros(model.nnz_out(1))
         self._values = _Buffered(model, self._x, self.parameters)
-        first = model.factory("derivatives", ["x", "p"], ["densify:grad:f:x", "jac:g:x"])
+        first = _first_derivatives(model)
         self._derivatives = _Buffered(first, self._x, self.parameters)
         hessian = None
         if exact_hessian:

@@ -51,38 +51,56 @@ void DenseLdl::solve(double* vector) {
   dsytrs_("L", &size_, &one, matrix_.data(), &size_, pivots_.data(), vector, &size_, &info);
 }
 
-double StaticLdl::analyse(const SparseMatrix& upper) {
-  analyzePattern_preordered(upper, true);
-  return m_nonZerosPerCol.cast<double>().squaredNorm() / 2;
+template <typename Scalar>
+double StaticLdl<Scalar>::analyse(const SparseMatrix& upper) {
+  if constexpr (std::is_same_v<Scalar, double>) {
+    this->analyzePattern_preordered(upper, true);
+  } else {
+    copy_ = upper.cast<Scalar>();
+    this->analyzePattern_preordered(copy_, true);
+  }
+  return this->m_nonZerosPerCol.template cast<double>().squaredNorm() / 2;
 }
 
-int StaticLdl::factor(const SparseMatrix& upper) {
-  factorize_preordered<true>(upper);
-  if (m_info != Eigen::Success || !m_diag.allFinite()) return kSingular;
-  return int((m_diag.array() < 0).count());
+template <typename Scalar>
+int StaticLdl<Scalar>::factor(const SparseMatrix& upper) {
+  if constexpr (std::is_same_v<Scalar, double>) {
+    this->template factorize_preordered<true>(upper);
+  } else {
+    if (copy_.size() == 0) analyse(upper);
+    std::copy_n(upper.valuePtr(), upper.nonZeros(), copy_.valuePtr());
+    this->template factorize_preordered<true>(copy_);
+  }
+  if (this->m_info != Eigen::Success || !this->m_diag.allFinite()) return kSingular;
+  return int((this->m_diag.array() < 0).count());
 }
 
-void StaticLdl::solve(double* vector) const {
-  // Eigen's own solve searches each column for a diagonal that a unit triangle does not store.
-  const int size = int(m_diag.size());
-  const int *start = m_matrix.outerIndexPtr(), *row = m_matrix.innerIndexPtr();
-  const double* value = m_matrix.valuePtr();
+template <typename Scalar>
+void StaticLdl<Scalar>::solve(double* vector) {
+  // Eigen's own solve allocates, and searches each column for a diagonal that is not stored.
+  const int size = int(this->m_diag.size());
+  const int *start = this->m_matrix.outerIndexPtr(), *row = this->m_matrix.innerIndexPtr();
+  const Scalar* value = this->m_matrix.valuePtr();
+  work_.assign(vector, vector + size);
   for (int j = 0; j < size; ++j) {
-    const double known = vector[j];
-    for (int k = start[j]; k < start[j + 1]; ++k) vector[row[k]] -= value[k] * known;
+    const Scalar known = work_[j];
+    for (int k = start[j]; k < start[j + 1]; ++k) work_[row[k]] -= value[k] * known;
   }
   for (int j = size - 1; j >= 0; --j) {
-    double sum = vector[j] / m_diag[j];
-    for (int k = start[j + 1] - 1; k >= start[j]; --k) sum -= value[k] * vector[row[k]];
-    vector[j] = sum;
+    Scalar sum = work_[j] / this->m_diag[j];
+    for (int k = start[j + 1] - 1; k >= start[j]; --k) sum -= value[k] * work_[row[k]];
+    vector[j] = double(work_[j] = sum);
   }
 }
 
-int SupernodalLdl::factor(const SparseMatrix& upper, bool heavy_fill) {
+template class StaticLdl<double>;
+template class StaticLdl<long double>;
+
+int SupernodalLdl::factor(const SparseMatrix& upper, bool delay_pivots) {
   size_ = int(upper.cols());
   if (!solver_.is_valid()) {
     solver_ = factory_(as_bytes(upper.outerIndexPtr(), size_ + 1),
-                       as_bytes(upper.innerIndexPtr(), upper.nonZeros()), heavy_fill);
+                       as_bytes(upper.innerIndexPtr(), upper.nonZeros()), delay_pivots);
   }
   return nb::cast<int>(solver_.attr("factor")(as_bytes(upper.valuePtr(), upper.nonZeros())));
 }

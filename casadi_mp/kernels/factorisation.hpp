@@ -1,4 +1,4 @@
-// Three library LDLᵀ factorisations. Each `factor` returns the number of negative eigenvalues,
+// Library LDLᵀ factorisations. Each `factor` returns the number of negative eigenvalues,
 // or kSingular.
 #pragma once
 
@@ -29,20 +29,25 @@ class DenseLdl {
 };
 
 // Eigen's simplicial method on an ordered upper triangle. It does not pivot.
-class StaticLdl
-    : Eigen::SimplicialLDLT<SparseMatrix, Eigen::Upper, Eigen::NaturalOrdering<int>> {
+template <typename Scalar>
+class StaticLdl : Eigen::SimplicialLDLT<Eigen::SparseMatrix<Scalar>, Eigen::Upper,
+                                        Eigen::NaturalOrdering<int>> {
  public:
   // Returns the multiplications that one factorisation takes.
   double analyse(const SparseMatrix& upper);
   int factor(const SparseMatrix& upper);
-  void solve(double* vector) const;
+  void solve(double* vector);
+
+ private:
+  Eigen::SparseMatrix<Scalar> copy_;  // only for a wider Scalar
+  std::vector<Scalar> work_;
 };
 
 // The supernodal method behind casadi_mp.qp.supernodal.SupernodalLdl.
 class SupernodalLdl {
  public:
   explicit SupernodalLdl(nb::object factory) : factory_(std::move(factory)) {}
-  int factor(const SparseMatrix& upper, bool heavy_fill);
+  int factor(const SparseMatrix& upper, bool delay_pivots);
   void solve(double* vector);
   // The library learns from the matrices that it has seen, so each NLP solve starts a new one.
   void forget() { solver_.reset(); }

@@ -8,9 +8,11 @@ namespace {
 // Regularisation of the scaled diagonal, by Care, which refinement takes out again. Without
 // pivoting, rounding errors grow with its inverse.
 constexpr double kPrimalRegularisation[] = {1e-8, 1e-8, 1e-14};
-constexpr double kDualRegularisation[] = {1e-9, 1e-13, 1e-14};
+constexpr double kDualRegularisation[] = {1e-10, 1e-12, 1e-14};
 // A variable without curvature needs more, to stay above the noise that the rows' pivots bring.
 constexpr double kFlatRegularisation = 1e-6;
+// Above this size, delayed pivots could fill the factor beyond what a time limit can cut short.
+constexpr int kLargestWithDelays = 3000;
 constexpr int kMostRefinements = 8;
 constexpr int kAlwaysDense = 32, kDenseIfPivoting = 160;
 // Multiplications per unknown above which supernodes pay for their overhead.
@@ -80,7 +82,8 @@ KktSystem::Method KktSystem::choose_method() const {
   const double size = double(unknowns_.size());
   if (size <= (care > kQuick ? kDenseIfPivoting : kAlwaysDense)) return Method::kDense;
   if (size * size * size / 6 < 4 * sparse_cost) return Method::kDense;
-  return care == kPivot || heavy_fill_ ? Method::kSupernodal : Method::kStatic;
+  if (heavy_fill_ || (care == kPivot && n_ + m_ <= kLargestWithDelays)) return Method::kSupernodal;
+  return care == kPivot ? Method::kExtended : Method::kStatic;
 }
 
 bool KktSystem::factor(const double* softness, double shift) {
@@ -116,6 +119,7 @@ bool KktSystem::factor(const double* softness, double shift) {
 
 int KktSystem::factor_with(int level, double dual_boost) {
   const double root = std::sqrt(unit), dual = kDualRegularisation[level] * dual_boost;
+  if (method_ == Method::kExtended) level = kFine;  // it does not pivot
   std::fill(weight_.begin(), weight_.end(), 0.0);
   std::fill(diagonal_.begin(), diagonal_.end(), 1.0);
   for (int i : unknowns_) {
@@ -171,7 +175,8 @@ int KktSystem::factor_sparse() {
       values[jacobian_slot_[k]] = matrices.jacobian[k] * weight_[n_ + i] * weight_[matrices.column[k]];
     }
   }
-  return method_ == Method::kStatic ? static_.factor(upper_) : supernodal_.factor(upper_, heavy_fill_);
+  if (method_ == Method::kExtended) return extended_.factor(upper_);
+  return method_ == Method::kStatic ? static_.factor(upper_) : supernodal_.factor(upper_, n_ + m_ <= kLargestWithDelays);
 }
 
 void KktSystem::add_solution(double* p, double* y) {
@@ -181,6 +186,7 @@ void KktSystem::add_solution(double* p, double* y) {
   switch (method_) {
     case Method::kDense: dense_.solve(work_.data()); break;
     case Method::kStatic: static_.solve(work_.data()); break;
+    case Method::kExtended: extended_.solve(work_.data()); break;
     case Method::kSupernodal: supernodal_.solve(work_.data()); break;
   }
   for (int i : unknowns_) (i < n_ ? p : y)[i] += work_[place[i]] * weight_[i];

@@ -25,7 +25,8 @@ class KktSystem {
   bool can_improve() const { return method_ != Method::kDense && care < kPivot; }
 
   Matrices matrices;
-  // Raised when refinement cannot meet the rows: first less regularisation, then pivoting.
+  // Raised when refinement cannot meet the rows: first less regularisation, then pivoting or, for
+  // large systems, extended precision.
   enum Care { kQuick, kFine, kPivot };
   int care = kQuick;
   double sparse_cost;       // multiplications in one factorisation without pivoting
@@ -35,7 +36,7 @@ class KktSystem {
   long factorisations = 0;
 
  private:
-  enum class Method { kDense, kStatic, kSupernodal };
+  enum class Method { kDense, kStatic, kExtended, kSupernodal };
   void analyse();
   Method choose_method() const;
   int factor_with(int level, double dual_boost);
@@ -57,7 +58,8 @@ class KktSystem {
   SparseMatrix upper_;
   std::vector<int> order_, diagonal_slot_, hessian_slot_, jacobian_slot_;
   DenseLdl dense_;
-  StaticLdl static_;
+  StaticLdl<double> static_;
+  StaticLdl<long double> extended_;
   SupernodalLdl supernodal_;
 };
 

@@ -31,17 +31,18 @@ class InteriorPoint:
         barrier.centre(self._margin, self._first_product)
         self._proximal = 0.0
         self.jammed = False  # whether steps dwindled with no sign that the QP is infeasible
-        self._lengths: list[float] = []
+        self._lengths: list[float] = []  # of the steps since the last centring
+        self._infeasibilities: list[float] = []  # before each of them
 
     def estimates(self) -> Iterator[Estimate]:
         """Ever more accurate answers. None come if the QP is infeasible."""
-        barrier, wanted, infeasibility = self._barrier, 1e-8, 0.0
+        barrier, wanted = self._barrier, 1e-8
         best, least_error = None, _PROMISING
         for _ in range(_MOST_ITERATIONS):
             self._poll()
             barrier.measure()
-            self._sharpen_if_stagnant(infeasibility)
-            infeasibility, finished = barrier.infeasibility, self._is_finished()
+            self._sharpen_if_stagnant()
+            finished = self._is_finished()
             if barrier.error < least_error:
                 best, least_error = Estimate(barrier.step, barrier.multipliers), barrier.error
             if best is not None and least_error < wanted:
@@ -64,14 +65,23 @@ class InteriorPoint:
         if len(lengths) >= 10 and sum(lengths[-10:]) < 0.2:
             self.jammed = barrier.product <= self._first_product or barrier.elastic > 0
             return True
-        # Growing products and short steps mean that the QP is infeasible, or nearly.
-        growing = barrier.product > self._first_product and barrier.infeasibility > 1e-4
-        return growing and not barrier.elastic and len(lengths) >= 8 and sum(lengths[-8:]) < 0.8
+        if barrier.elastic or len(lengths) < 8:
+            return False
+        # Signs that the QP is infeasible, or nearly: short steps while the products grow, or a
+        # residual that stays.
+        past = self._infeasibilities
+        if barrier.product > self._first_product and sum(lengths[-8:]) < 0.8:
+            return barrier.infeasibility > 1e-4
+        return len(past) >= 15 and barrier.infeasibility > max(
+            0.5 * past[-15], 1e-3 * past[0], 1e-6
+        )
 
-    def _sharpen_if_stagnant(self, previous: float) -> None:
+    def _sharpen_if_stagnant(self) -> None:
         """A long step that leaves the infeasibility shows that the linear solves are too rough."""
-        barrier, length = self._barrier, self._lengths[-1] if self._lengths else 0.0
-        least = max(1e-10, (1 - length / 2) * previous, 1e-2 * barrier.product)
+        if not self._lengths:
+            return
+        barrier, length = self._barrier, self._lengths[-1]
+        least = max(1e-10, (1 - length / 2) * self._infeasibilities[-1], 1e-2 * barrier.product)
         if length > 0.3 and least < barrier.infeasibility < 1e-4:
             if barrier.accuracy <= 1e-13:
                 self._kkt.care = min(self._kkt.care + 1, _MOST_CARE)
@@ -100,6 +110,7 @@ class InteriorPoint:
             return False
         barrier.centre(self._margin, disturbance)
         self._lengths.clear()
+        self._infeasibilities.clear()
         return True
 
     def _take_step(self) -> None:
@@ -117,4 +128,5 @@ class InteriorPoint:
             change = barrier.direction(target - products - trust * change.primals * change.duals)
         primal, dual = change.lengths(primals, duals, 0.9995)
         self._lengths.append(primal)
+        self._infeasibilities.append(barrier.infeasibility)
         barrier.advance(change, primal, dual)

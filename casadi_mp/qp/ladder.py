@@ -44,7 +44,7 @@ class QpLadder:
         self.kkt.reset()
         self._working_set.state = bytes(self.size)
         self._multipliers = self._no_multipliers
-        self._shifts = ShiftSearch()
+        self._shifts, self._climbed_down = ShiftSearch(), False
         self._general: GeneralSolvers | None = None
 
     def load(self, qp: Qp) -> None:
@@ -68,7 +68,8 @@ class QpLadder:
         nonconvex_set = None
         if outcome == NONCONVEX and self.settings.convexify:
             outcome, shift, nonconvex_set = self._convexify(shift, initial)
-        if outcome in (SOLVED, INFEASIBLE):
+        self._climbed_down = outcome not in (SOLVED, INFEASIBLE)
+        if not self._climbed_down:
             self.settings.answered["working_set"] += 1
             solution = self._read(shift) if outcome == SOLVED else None
         else:
@@ -95,7 +96,11 @@ class QpLadder:
         return self.kkt.curvature_along(step)
 
     def _sweep(self, shift: float) -> int:
-        return self._working_set.solve(shift, _SWAPS, self._ascents, self.settings.poll)
+        # While the active set moves too far for the sweeps, they get less of a chance.
+        swaps, ascents = _SWAPS, self._ascents
+        if self._climbed_down:
+            swaps, ascents = (_SWAPS + 2) // 3, ascents - _LEAST_ASCENTS + 2
+        return self._working_set.solve(shift, swaps, ascents, self.settings.poll)
 
     def _read(self, shift: float) -> QpSolution:
         solution = QpSolution(

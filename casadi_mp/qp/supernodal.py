@@ -8,15 +8,12 @@ import numpy as np
 from casadi_mp.arrays import Vector
 
 SINGULAR = -1
-# Delayed pivots can fill the factor completely, which at larger sizes takes minutes that no time
-# limit can cut short. There, pivots stay inside their supernodes.
-_LARGEST_WITH_DELAYS = 3000
 
 
 class SupernodalLdl:
     """Takes the raw buffers of an upper triangle in compressed-column form."""
 
-    def __init__(self, column_start: bytes, row_index: bytes, heavy_fill: bool) -> None:
+    def __init__(self, column_start: bytes, row_index: bytes, delay_pivots: bool) -> None:
         start = np.frombuffer(column_start, np.int32)
         row = np.frombuffer(row_index, np.int32)
         size = len(start) - 1
@@ -28,8 +25,8 @@ class SupernodalLdl:
         self._solver = feral.Solver(
             parallel=False,
             scaling="none",
-            ordering="metis" if heavy_fill else "amd",
-            static_pivoting=size > _LARGEST_WITH_DELAYS,
+            ordering="amd" if delay_pivots else "metis",
+            static_pivoting=not delay_pivots,
             partial_singular_warning=False,
         )
 

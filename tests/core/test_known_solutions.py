@@ -1,7 +1,5 @@
 """Seeded random problems built around a known KKT point, or around a known contradiction."""
 
-import os
-
 import casadi as ca
 import numpy as np
 from core_support import INF, assert_kkt, solve
@@ -10,9 +8,7 @@ from hypothesis import strategies as st
 
 from casadi_mp import Status
 
-seeded = settings(
-    max_examples=int(os.environ.get("EX", 120)), deadline=None, derandomize=True, database=None
-)
+seeded = settings(max_examples=120, deadline=None, derandomize=True, database=None)
 seeds = st.integers(0, 2**32 - 1)
 
 

@@ -1,7 +1,5 @@
 """The QP ladder alone, on seeded random QPs."""
 
-import os
-
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -16,9 +14,7 @@ from casadi_mp.qp.ladder import QpLadder
 from casadi_mp.qp.low_rank import LowRankLadder
 from casadi_mp.qp.program import Qp
 
-seeded = settings(
-    max_examples=int(os.environ.get("EX", 60)), deadline=None, derandomize=True, database=None
-)
+seeded = settings(max_examples=60, deadline=None, derandomize=True, database=None)
 seeds = st.integers(0, 2**32 - 1)
 sizes = st.sampled_from([2, 7, 25, 120])
 

@@ -57,6 +57,8 @@ def _first_derivatives(model: ca.Function) -> ca.Function:
     if dense.all() or not dense.any():
         return model.factory("derivatives", ["x", "p"], ["densify:grad:f:x", "jac:g:x"])
     # With a dense row and a dense column, CasADi would need a sweep for each variable.
+    x: Any
+    p: Any
     x, p = model.sx_in() if model.is_a("SXFunction") else model.mx_in()
     f, g = model.call([x, p], True, False)
     groups = [np.flatnonzero(~dense), np.flatnonzero(dense)]

@@ -11,12 +11,13 @@ from pyomo.common.timing import HierarchicalTimer
 
 import casadi_mp
 from casadi_mp.arrays import Vector
+from casadi_mp.interrupts import watching_ctrl_c
 from casadi_mp.result import Result
 from casadi_mp.status import Status
 from pyomo_plugin.components import active_parts
 from pyomo_plugin.constants import failed_constant, result_without_variables
 from pyomo_plugin.options import check_options
-from pyomo_plugin.runtime import collector_paused, watching_ctrl_c
+from pyomo_plugin.runtime import collector_paused
 from pyomo_plugin.suffixes import read_multipliers, read_scaling
 from pyomo_plugin.translation import Translation
 from pyomo_plugin.values import read_values

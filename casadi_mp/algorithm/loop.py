@@ -43,7 +43,7 @@ def run(state: State, names: Names, report: Callable[[State], None]) -> Ending:
                 step = first_order.take()
             ending = termination.review(step)
         if ending is not None:
-            step = escape(state, ending.status)
+            step = termination.retreat(ending) or escape(state, ending.status)
         if step is None:
             assert ending is not None
             return ending

@@ -90,7 +90,7 @@ class NewtonStep:
                 break
             if (shorter := ladder.solve(shift)) is None:
                 # Rounding in an absurdly long step can hide that the QP is infeasible.
-                return ladder.solve(solution.shift) if length < 1e13 * state.size else None
+                return ladder.solve(solution.shift) if length < 1e10 * state.size else None
             before, length = length, state.model.residuals.length(shorter.step)
             if length > before / 2:
                 return ladder.solve(solution.shift) if length > LONG_STEP * state.size else shorter

@@ -6,6 +6,7 @@ import numpy as np
 
 from casadi_mp._kernels import largest
 from casadi_mp.algorithm.model import Model, Point
+from casadi_mp.arrays import Vector
 from casadi_mp.options.declaration import Options
 
 _MODERATE = 10.0  # variables up to this size are left unscaled
@@ -38,6 +39,7 @@ class Scaling:
 
     def __init__(self, given: GivenScales, model: Model, point: Point) -> None:
         self._given = given
+        self._least_norms: Vector | float = 0.0
         self.is_automatic = given.find_variables or given.find_rows
         self.weights = given.weights.copy()  # of the stacked violations in ψ
         self.variables = self.weights[: model.n]  # factors that bring x to order 1
@@ -59,7 +61,10 @@ class Scaling:
             # A row that is flat here is measured by its violation instead.
             reach = 10 * max(1.0, residuals.length(point.x))
             np.maximum(rows, model.excess(point)[n:] / reach, out=rows)
+            # A gradient that vanishes on the way says nothing of the row's units.
+            np.maximum(rows, self._least_norms, out=rows)
             rows[rows < 1e-12] = 1.0
+            self._least_norms = np.maximum(self._least_norms, 1e-3 * rows)
             np.reciprocal(rows, out=rows)
         residuals.set_weights(self.weights)
         point.violation = residuals.violation(point.values)

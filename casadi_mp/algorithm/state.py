@@ -28,7 +28,7 @@ class KktErrors(NamedTuple):
     slope: float  # max(1, ‖∇f‖∞)
     weighted_feasibility: float  # feasibility, with small rows scaled up
     imbalance: float  # the largest |∂L/∂x|·max(1, |x|) or |multiplier·slack|, in units of f
-    work: float  # the largest |∂f/∂x|·|x|, likewise
+    work: float  # the largest |x| times the terms of ∂L/∂x, likewise
 
     @property
     def worst(self) -> float:

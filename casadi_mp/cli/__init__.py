@@ -11,7 +11,7 @@ from casadi_mp.cli.arguments import parser
 from casadi_mp.cli.compare import compare_command
 from casadi_mp.cli.output import ExitCode, complain
 from casadi_mp.cli.solve import solve_command
-from casadi_mp.comparison.casadi_errors import interruptible
+from casadi_mp.interrupts import watching_ctrl_c
 
 __all__ = ["main"]
 
@@ -23,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     command = solve_command if arguments.command == "solve" else compare_command
     try:
-        with interruptible():
+        with watching_ctrl_c():
             code = command(arguments)
             sys.stdout.flush()
         return code

@@ -8,11 +8,12 @@ from typing import Any, TypeVar
 
 import casadi as ca
 
-from casadi_mp.comparison.casadi_errors import cause, interruptible
+from casadi_mp.comparison.casadi_errors import cause
 from casadi_mp.comparison.contenders import Contender
 from casadi_mp.comparison.kkt import KktCheck
 from casadi_mp.comparison.problem import Problem
 from casadi_mp.comparison.run import Run
+from casadi_mp.interrupts import watching_ctrl_c
 
 T = TypeVar("T")
 
@@ -32,7 +33,7 @@ def measure(
         times: list[float] = []
         while True:
             on_step()
-            with interruptible():
+            with watching_ctrl_c():
                 started = time.perf_counter()
                 outcome = step()
                 times.append(time.perf_counter() - started)
@@ -55,7 +56,7 @@ def measure(
         solution, solve_time, solves = best_time(lambda: solver.call(arguments))
         stats = solver.stats()
         on_step()
-        with interruptible():
+        with watching_ctrl_c():
             answer = KktCheck(problem)(solution)
     except Exception as error:
         return Run(contender.label, "error", message=cause(error))

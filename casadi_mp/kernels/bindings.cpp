@@ -3,6 +3,7 @@
 
 #include <optional>
 
+#include "barrier.hpp"
 #include "residuals.hpp"
 #include "working_set.hpp"
 
@@ -50,7 +51,8 @@ void bind_kkt_system(nb::module_& module) {
       .def("solve",
            [](KktSystem& kkt, handle force, handle target, handle p, handle y, double accuracy) {
              const size_t n = kkt.matrices.n, size = kkt.matrices.scale.size();
-             return kkt.solve(View(force, n), View(target, size), View(p, n), View(y, size), accuracy);
+             return kkt.solve(View(force, n), View(target, size), View(p, n), View(y, size),
+                              accuracy);
            })
       .def("curvature_along",
            [](const KktSystem& kkt, handle step) {
@@ -66,10 +68,12 @@ void bind_kkt_system(nb::module_& module) {
              square = std::max(square, 1e-300);
              return std::make_tuple(curvature / square, square);
            })
-      .def("read_scale", [](const KktSystem& kkt, handle out) { copy_out(kkt.matrices.scale, out); })
+      .def("read_scale",
+           [](const KktSystem& kkt, handle out) { copy_out(kkt.matrices.scale, out); })
       .def_prop_ro("curvature", [](const KktSystem& kkt) { return kkt.matrices.curvature; })
-      .def_prop_ro("shift_unit",
-                   [](const KktSystem& kkt) { return kkt.matrices.curvature / kkt.matrices.metric_unit; })
+      .def_prop_ro(
+          "shift_unit",
+          [](const KktSystem& kkt) { return kkt.matrices.curvature / kkt.matrices.metric_unit; })
       .def_rw("care", &KktSystem::care)
       .def_ro("sparse_cost", &KktSystem::sparse_cost)
       .def_ro("factorisations", &KktSystem::factorisations);
@@ -89,14 +93,16 @@ void bind_working_set(nb::module_& module) {
              set.load(View(gradient, set.step.size()), View(values, size), View(lower, size),
                       View(upper, size), tolerance);
            })
-      .def("set_caps",
-           [](WorkingSet& set, handle caps) { set.set_caps(MaybeView(caps, set.state.size())); },
-           nb::arg().none())
-      .def("guess",
-           [](WorkingSet& set, handle multipliers, handle step) {
-             set.guess(View(multipliers, set.state.size()), MaybeView(step, set.step.size()));
-           },
-           nb::arg(), nb::arg().none())
+      .def(
+          "set_caps",
+          [](WorkingSet& set, handle caps) { set.set_caps(MaybeView(caps, set.state.size())); },
+          nb::arg().none())
+      .def(
+          "guess",
+          [](WorkingSet& set, handle multipliers, handle step) {
+            set.guess(View(multipliers, set.state.size()), MaybeView(step, set.step.size()));
+          },
+          nb::arg(), nb::arg().none())
       .def("solve", [](WorkingSet& set, double shift, int swaps, int ascents,
                        handle poll) { return int(set.solve(shift, swaps, ascents, poll)); })
       .def("factor", &WorkingSet::factor)
@@ -113,11 +119,34 @@ void bind_working_set(nb::module_& module) {
              set.correct(View(values, set.state.size()), View(out, set.step.size()));
            })
       .def_prop_rw(
-          "state", [](const WorkingSet& set) { return nb::bytes(set.state.data(), set.state.size()); },
+          "state",
+          [](const WorkingSet& set) { return nb::bytes(set.state.data(), set.state.size()); },
           [](WorkingSet& set, nb::bytes state) {
             if (state.size() != set.state.size()) throw std::invalid_argument("wrong length");
             std::copy_n(state.c_str(), state.size(), set.state.begin());
           });
+}
+
+void bind_barrier(nb::module_& module) {
+  nb::class_<Barrier>(module, "Barrier")
+      .def(nb::init<KktSystem&, handle>(), nb::keep_alive<1, 2>())
+      .def("centre", &Barrier::centre)
+      .def("measure", &Barrier::measure)
+      .def("factor", &Barrier::factor)
+      .def("aim", &Barrier::aim)
+      .def("reach", &Barrier::reach)
+      .def("advance", &Barrier::advance)
+      .def("read",
+           [](const Barrier& barrier, handle step, handle multipliers) {
+             copy_out(barrier.step, step);
+             copy_out(barrier.multipliers, multipliers);
+           })
+      .def_ro("elastic_sides", &Barrier::elastic_sides)
+      .def_ro("initial_violation", &Barrier::initial_violation)
+      .def_ro("product", &Barrier::product)
+      .def_ro("infeasibility", &Barrier::infeasibility)
+      .def_ro("imbalance", &Barrier::imbalance)
+      .def_ro("error", &Barrier::error);
 }
 
 void bind_residuals(nb::module_& module) {
@@ -135,8 +164,10 @@ void bind_residuals(nb::module_& module) {
       .def("set_prices", [](Residuals& r, handle prices) { copy_in(prices, r.prices); })
       .def("violation",
            [](Residuals& r, handle values) { return r.violation(View(values, r.size), r.weights); })
-      .def("cost", [](Residuals& r, handle values) { return r.violation(View(values, r.size), r.prices); })
-      .def("multiplier_norm", [](Residuals& r, handle y) { return r.multiplier_norm(View(y, r.size)); })
+      .def("cost",
+           [](Residuals& r, handle values) { return r.violation(View(values, r.size), r.prices); })
+      .def("multiplier_norm",
+           [](Residuals& r, handle y) { return r.multiplier_norm(View(y, r.size)); })
       .def("row_norms",
            [](Residuals& r, handle jacobian, handle out) {
              r.row_norms(View(jacobian, r.pattern.count()), View(out, r.pattern.rows));
@@ -147,12 +178,13 @@ void bind_residuals(nb::module_& module) {
              return r.predict(View(values, r.size), View(gradient, r.n),
                               View(jacobian, r.pattern.count()), View(step, r.n));
            })
-      .def("arc_point",
-           [](Residuals& r, handle x, handle step, handle correction, double alpha, handle out) {
-             return r.arc_point(View(x, r.n), View(step, r.n), MaybeView(correction, r.n), alpha,
-                                View(out, r.n));
-           },
-           nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg())
+      .def(
+          "arc_point",
+          [](Residuals& r, handle x, handle step, handle correction, double alpha, handle out) {
+            return r.arc_point(View(x, r.n), View(step, r.n), MaybeView(correction, r.n), alpha,
+                               View(out, r.n));
+          },
+          nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg())
       .def("kkt_errors",
            [](Residuals& r, handle values, handle gradient, handle jacobian, handle multipliers) {
              return r.kkt_errors(View(values, r.size), View(gradient, r.n),
@@ -181,6 +213,7 @@ NB_MODULE(_kernels, module) {
   nanobind::set_leak_warnings(false);
   casadi_mp::bind_kkt_system(module);
   casadi_mp::bind_working_set(module);
+  casadi_mp::bind_barrier(module);
   casadi_mp::bind_residuals(module);
   module.def("largest", &casadi_mp::largest);
 }

@@ -5,7 +5,8 @@ namespace {
 
 template <typename Function>
 void find_in_lapack(const char* name, Function& function) {
-  nb::object capsule = nb::module_::import_("scipy.linalg.cython_lapack").attr("__pyx_capi__")[name];
+  nb::object capsule =
+      nb::module_::import_("scipy.linalg.cython_lapack").attr("__pyx_capi__")[name];
   function = reinterpret_cast<Function>(nb::cast<nb::capsule>(capsule).data());
 }
 

@@ -9,8 +9,10 @@ namespace {
 // pivoting, rounding errors grow with its inverse.
 constexpr double kPrimalRegularisation[] = {1e-8, 1e-8, 1e-14};
 constexpr double kDualRegularisation[] = {1e-10, 1e-12, 1e-14};
-// A variable without curvature needs more, to stay above the noise that the rows' pivots bring.
-constexpr double kFlatRegularisation = 1e-6;
+// A variable without curvature needs more: to stay above the noise that the rows' pivots bring,
+// and so that rounding in the gradient does not send it far along a flat direction.
+constexpr double kFlatBelow[] = {1e-6, 1e-6, 1e-14};
+constexpr double kFlatRegularisation[] = {2e-6, 2e-6, 1e-10};
 // Above this size, delayed pivots could fill the factor beyond what a time limit can cut short.
 constexpr int kLargestWithDelays = 3000;
 constexpr int kMostRefinements = 8;
@@ -101,14 +103,14 @@ bool KktSystem::factor(const double* softness, double shift) {
   }
   const int held_rows = int(unknowns_.size()) - free_count_;
   method_ = choose_method();
-  const auto level = [&] { return method_ == Method::kDense || held_rows == 0 ? int(kPivot) : care; };
+  const auto level = [&] {
+    return method_ == Method::kDense || held_rows == 0 ? int(kPivot) : care;
+  };
   int negative = factor_with(level(), 1);
-  if (negative != held_rows && level() == kFine) {
-    // Noise, not curvature, is to blame if the safer regularisation gives the right inertia.
-    if (factor_with(kQuick, 1) != held_rows) return false;
-    care = kPivot;
-    method_ = choose_method();
-    negative = factor_with(kPivot, 1);
+  // Without pivoting, a wrong inertia may be noise. A safer regularisation tells.
+  if (negative != held_rows && level() == kFine) negative = factor_with(kQuick, 1);
+  if (negative > held_rows && level() < kPivot && !matrices.is_plainly_indefinite()) {
+    negative = factor_with(kQuick, 1e2);
   }
   // Curvature only adds negative eigenvalues. Too few come from dependent rows.
   for (double boost = 1e2; negative < held_rows && held_rows > 0 && boost < 1e5; boost *= 1e2) {
@@ -130,9 +132,9 @@ int KktSystem::factor_with(int level, double dual_boost) {
       continue;
     }
     const double added = (shift_ * matrices.metric[i] + 1 / softness_[i]) * square;
-    const bool flat =
-        level < kPivot && std::abs(added + matrices.diagonal(i) * square) < kFlatRegularisation;
-    diagonal_[i] = added + (flat ? 2 * kFlatRegularisation : kPrimalRegularisation[level]);
+    const double curvature = std::abs(added + matrices.diagonal(i) * square);
+    const bool flat = curvature < kFlatBelow[level] && (level < kPivot || matrices.has_slope);
+    diagonal_[i] = added + (flat ? kFlatRegularisation : kPrimalRegularisation)[level];
   }
   return method_ == Method::kDense ? factor_dense() : factor_sparse();
 }
@@ -172,11 +174,13 @@ int KktSystem::factor_sparse() {
   }
   for (int i = 0; i < m_; ++i) {
     for (int k = matrices.row_start[i]; k < matrices.row_start[i + 1]; ++k) {
-      values[jacobian_slot_[k]] = matrices.jacobian[k] * weight_[n_ + i] * weight_[matrices.column[k]];
+      values[jacobian_slot_[k]] =
+          matrices.jacobian[k] * weight_[n_ + i] * weight_[matrices.column[k]];
     }
   }
   if (method_ == Method::kExtended) return extended_.factor(upper_);
-  return method_ == Method::kStatic ? static_.factor(upper_) : supernodal_.factor(upper_, n_ + m_ <= kLargestWithDelays);
+  return method_ == Method::kStatic ? static_.factor(upper_)
+                                    : supernodal_.factor(upper_, n_ + m_ <= kLargestWithDelays);
 }
 
 void KktSystem::add_solution(double* p, double* y) {
@@ -184,10 +188,18 @@ void KktSystem::add_solution(double* p, double* y) {
   if (method_ != Method::kDense) std::fill(work_.begin(), work_.end(), 0.0);
   for (int i : unknowns_) work_[place[i]] = residual_[i] * weight_[i];
   switch (method_) {
-    case Method::kDense: dense_.solve(work_.data()); break;
-    case Method::kStatic: static_.solve(work_.data()); break;
-    case Method::kExtended: extended_.solve(work_.data()); break;
-    case Method::kSupernodal: supernodal_.solve(work_.data()); break;
+    case Method::kDense:
+      dense_.solve(work_.data());
+      break;
+    case Method::kStatic:
+      static_.solve(work_.data());
+      break;
+    case Method::kExtended:
+      extended_.solve(work_.data());
+      break;
+    case Method::kSupernodal:
+      supernodal_.solve(work_.data());
+      break;
   }
   for (int i : unknowns_) (i < n_ ? p : y)[i] += work_[place[i]] * weight_[i];
 }
@@ -210,12 +222,15 @@ double KktSystem::measure_residual(const double* force, const double* target, co
   double row_residual = 0, length = 0, force_residual = 0, magnitude = 0;
   for (size_t a = free_count_; a < unknowns_.size(); ++a) {
     const int i = unknowns_[a];
-    double product = 0;
+    double product = 0, terms = std::abs(target[i]);
     for (int k = matrices.row_start[i - n_]; k < matrices.row_start[i - n_ + 1]; ++k) {
-      product += matrices.jacobian[k] * p[matrices.column[k]];
+      const double term = matrices.jacobian[k] * p[matrices.column[k]];
+      product += term;
+      terms += std::abs(term);
       residual[matrices.column[k]] -= matrices.jacobian[k] * y[i];
     }
     row_error[i] = residual[i] = target[i] - product + softness_[i] * y[i];
+    work_[a] = terms;
     row_residual = worst(row_residual, std::abs(residual[i]) * weight_[i]);
     length = std::max(length, std::abs(product) * weight_[i]);
     magnitude = std::max(magnitude, std::abs(y[i]) / weight_[i]);
@@ -233,11 +248,18 @@ double KktSystem::measure_residual(const double* force, const double* target, co
   }
   magnitude = std::max({magnitude, length, 1e-300});
   force_error = force_residual / magnitude;
-  return worst(force_error, row_residual / std::max(length, 1e-4 * magnitude));
+  length = std::max(length, 1e-4 * magnitude);
+  double error = worst(force_error, row_residual / length);
+  // The norm can hide a row of small terms. Refining a small dense system costs next to nothing.
+  for (size_t a = free_count_; method_ == Method::kDense && a < unknowns_.size(); ++a) {
+    const int i = unknowns_[a];
+    error = worst(error, std::abs(residual[i]) / (work_[a] + 1e-10 * length / weight_[i]));
+  }
+  return error;
 }
 
 double KktSystem::solve(const double* force, const double* target, double* p, double* y,
-                      double accuracy) {
+                        double accuracy) {
   for (int j = 0; j < n_; ++j) p[j] = softness_[j] == 0 ? target[j] : 0.0;
   std::fill_n(y, n_ + m_, 0.0);
   if (std::all_of(p, p + n_, [](double entry) { return entry == 0; })) {
@@ -245,8 +267,6 @@ double KktSystem::solve(const double* force, const double* target, double* p, do
   } else {
     measure_residual(force, target, p, y);
   }
-  // Refining a small dense system costs next to nothing, and badly scaled rows need it.
-  if (method_ == Method::kDense && accuracy < 1e-8) accuracy = std::min(accuracy, 1e-15);
   double previous = kInfinity;
   for (int pass = 0;; ++pass) {
     add_solution(p, y);

@@ -29,10 +29,10 @@ class KktSystem {
   // large systems, extended precision.
   enum Care { kQuick, kFine, kPivot };
   int care = kQuick;
-  double sparse_cost;       // multiplications in one factorisation without pivoting
-  double unit = 1;          // the curvature that the last factorisation was scaled by
-  double force_error = 0;   // relative residual of the first block after `solve`
-  Vector row_error;         // residuals of the held rows after `solve`, in their own units
+  double sparse_cost;      // multiplications in one factorisation without pivoting
+  double unit = 1;         // the curvature that the last factorisation was scaled by
+  double force_error = 0;  // relative residual of the first block after `solve`
+  Vector row_error;        // residuals of the held rows after `solve`, in their own units
   long factorisations = 0;
 
  private:
@@ -51,9 +51,9 @@ class KktSystem {
   Method method_ = Method::kDense;
   double shift_ = 0;
   Vector softness_, diagonal_, residual_, work_;
-  Vector weight_;               // symmetric scaling of the matrix; 0 takes an unknown out
-  std::vector<int> unknowns_;   // free variables, then held rows
-  std::vector<int> place_;      // of each unknown in the dense matrix
+  Vector weight_;              // symmetric scaling of the matrix; 0 takes an unknown out
+  std::vector<int> unknowns_;  // free variables, then held rows
+  std::vector<int> place_;     // of each unknown in the dense matrix
   int free_count_ = 0;
   SparseMatrix upper_;
   std::vector<int> order_, diagonal_slot_, hessian_slot_, jacobian_slot_;

@@ -79,6 +79,7 @@ void Matrices::equilibrate(const double* gradient, double length) {
     scale[j] = 1 / std::sqrt(metric[j]);
     slope = std::max(slope, std::abs(gradient[j]) * scale[j]);
   }
+  has_slope = slope > 0;
   for (int pass = 0; pass < kRuizPasses; ++pass) {
     normalise_rows();
     const double typical = typical_curvature();
@@ -101,6 +102,16 @@ void Matrices::equilibrate(const double* gradient, double length) {
   double inverse_sum = 0;
   for (int j = 0; j < n; ++j) inverse_sum += 1 / (metric[j] * scale[j] * scale[j]);
   metric_unit = n ? n / inverse_sum : 1.0;
+}
+
+bool Matrices::is_plainly_indefinite() const {
+  for (size_t k = 0; k < hessian.size(); ++k) {
+    const int i = hessian_pattern.row[k], j = hessian_pattern.column[k];
+    if (i == j ? hessian[k] < 0 : hessian[k] * hessian[k] > 1.001 * diagonal(i) * diagonal(j)) {
+      return true;
+    }
+  }
+  return false;
 }
 
 void Matrices::subtract_hessian_product(const double* p, double* out) const {

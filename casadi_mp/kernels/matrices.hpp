@@ -7,14 +7,20 @@ namespace casadi_mp {
 
 struct Matrices {
   Matrices(nb::handle hessian_upper, nb::handle jacobian);
-  void load(const double* hessian_values, const double* jacobian_values, const double* metric_values);
+  void load(const double* hessian_values, const double* jacobian_values,
+            const double* metric_values);
   // Where H is small, the gradient divided by a typical `length` of x stands in for it.
   void equilibrate(const double* gradient, double length);
 
+  // Whether a principal minor of order 1 or 2 shows H to be indefinite.
+  bool is_plainly_indefinite() const;
   void subtract_hessian_product(const double* p, double* out) const;
   double diagonal(int j) const {
     const int last = hessian_pattern.start[j + 1] - 1;
     return last >= hessian_pattern.start[j] && hessian_pattern.row[last] == j ? hessian[last] : 0.0;
+  }
+  void subtract_row(int i, double factor, double* out) const {
+    for (int k = row_start[i]; k < row_start[i + 1]; ++k) out[column[k]] -= factor * jacobian[k];
   }
   double row_product(int i, const double* p) const {
     double sum = 0;
@@ -30,6 +36,7 @@ struct Matrices {
   Vector metric;  // the diagonal M of the shifted Hessian H + shift·M
   // Stacked. A variable is measured in units of scale[j]; a row is multiplied by scale[n + i].
   Vector scale;
+  bool has_slope = false;  // whether the gradient is not zero
   double curvature = 1;    // typical entry of the scaled H
   double metric_unit = 1;  // typical entry of the scaled M
 

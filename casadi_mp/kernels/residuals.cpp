@@ -4,7 +4,8 @@ namespace casadi_mp {
 
 Residuals::Residuals(nb::handle jacobian)
     : pattern(jacobian), n(pattern.columns), size(n + pattern.rows) {
-  for (Vector* stacked : {&lower, &upper, &weights, &prices, &sum_, &magnitude_}) stacked->resize(size);
+  for (Vector* stacked : {&lower, &upper, &weights, &prices, &sum_, &magnitude_})
+    stacked->resize(size);
   x_scaling.resize(n);
 }
 
@@ -41,8 +42,8 @@ double Residuals::length(const double* step) const {
   return top;
 }
 
-Prediction Residuals::predict(
-    const double* values, const double* gradient, const double* jacobian, const double* step) {
+Prediction Residuals::predict(const double* values, const double* gradient, const double* jacobian,
+                              const double* step) {
   double slope = 0, rounding = 0, priced_rounding = 0;
   const auto add = [this](double& total, double term) {
     total = max_norm ? std::max(total, term) : total + term;
@@ -64,9 +65,9 @@ Prediction Residuals::predict(
     add(rounding, kEpsilon * weights[i] * magnitude_[i]);
     add(priced_rounding, kEpsilon * prices[i] * magnitude_[i]);
   }
-  return {slope,
-          violation(values, weights), violation(sum_.data(), weights), rounding,
-          violation(values, prices), violation(sum_.data(), prices), priced_rounding};
+  return {slope,          violation(values, weights), violation(sum_.data(), weights),
+          rounding,       violation(values, prices),  violation(sum_.data(), prices),
+          priced_rounding};
 }
 
 bool Residuals::arc_point(const double* x, const double* step, const double* correction,
@@ -86,8 +87,8 @@ bool Residuals::arc_point(const double* x, const double* step, const double* cor
   return moved;
 }
 
-KktErrors Residuals::kkt_errors(
-    const double* values, const double* gradient, const double* jacobian, double* multipliers) {
+KktErrors Residuals::kkt_errors(const double* values, const double* gradient,
+                                const double* jacobian, double* multipliers) {
   double slope = 1;
   for (int j = 0; j < n; ++j) slope = std::max(slope, std::abs(gradient[j]));
   double residual = 0, stationarity = 0, imbalance = 0, work = 0;
@@ -104,7 +105,7 @@ KktErrors Residuals::kkt_errors(
     }
     const double error = std::abs(sum + multipliers[j]);
     imbalance = std::max(imbalance, error * std::max(1.0, std::abs(values[j])));
-    work = std::max(work, std::abs(gradient[j] * values[j]));
+    work = std::max(work, terms * std::abs(values[j]));
     residual = worst(residual, error);
     stationarity = worst(stationarity, error / std::clamp(terms, 1.0, slope));
   }
@@ -123,7 +124,8 @@ KktErrors Residuals::kkt_errors(
     complementarity = worst(complementarity, price * std::clamp(slack / unit, 0.0, 1.0) /
                                                  std::clamp(price, 1.0, slope));
   }
-  return {feasibility, stationarity, complementarity, largest, residual, slope, weighted, imbalance, work};
+  return {feasibility, stationarity, complementarity, largest, residual,
+          slope,       weighted,     imbalance,       work};
 }
 
 }  // namespace casadi_mp

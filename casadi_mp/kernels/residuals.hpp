@@ -24,14 +24,15 @@ class Residuals {
   // The largest scaled entry of a step.
   double length(const double* step) const;
   // The slope of f; then for ψ and for cψ, the value now, the linear prediction and the rounding.
-  Prediction predict(
-      const double* values, const double* gradient, const double* jacobian, const double* step);
-  // x + α·step + α²·correction (null for none), inside the bounds if `keep_bounds`. False if that is x.
+  Prediction predict(const double* values, const double* gradient, const double* jacobian,
+                     const double* step);
+  // x + α·step + α²·correction (null for none), inside the bounds if `keep_bounds`. False if that
+  // is x.
   bool arc_point(const double* x, const double* step, const double* correction, double alpha,
                  double* out) const;
   // See casadi_mp.algorithm.state.KktErrors. Refits the multipliers of active bounds.
-  KktErrors kkt_errors(
-      const double* values, const double* gradient, const double* jacobian, double* multipliers);
+  KktErrors kkt_errors(const double* values, const double* gradient, const double* jacobian,
+                       double* multipliers);
 
   Pattern pattern;
   int n, size;

@@ -118,10 +118,7 @@ void WorkingSet::solve_held() {
   }
   for (int i = n_; i < size_; ++i) {
     if (state[i] != kBelow && state[i] != kAbove) continue;
-    const double price = state[i] == kBelow ? -caps_[i] : caps_[i];
-    for (int k = matrices.row_start[i - n_]; k < matrices.row_start[i - n_ + 1]; ++k) {
-      force_[matrices.column[k]] -= price * matrices.jacobian[k];
-    }
+    matrices.subtract_row(i - n_, state[i] == kBelow ? -caps_[i] : caps_[i], force_.data());
   }
   kkt.solve(force_.data(), target_.data(), step.data(), multipliers.data(), kAccuracy);
   for (int i = 0; stiffness > 0 && i < size_; ++i) {
@@ -195,8 +192,9 @@ void WorkingSet::find_violated() {
     const double value = i < n_ ? step[i] : matrices.row_product(i - n_, step.data());
     const double below = lower_[i] - value, above = value - upper_[i];
     // An elastic row that is paid for is wrong when it is no longer violated.
-    const double excess =
-        state[i] == kFree ? std::max(below, above) : state[i] == kBelow ? -below : -above;
+    const double excess = state[i] == kFree    ? std::max(below, above)
+                          : state[i] == kBelow ? -below
+                                               : -above;
     if (!(excess > rounding_[i])) continue;
     const double distance = i < n_ ? excess / matrices.scale[i] : excess * matrices.scale[i];
     if (distance <= kPrimalTolerance * length_) continue;
@@ -221,7 +219,8 @@ bool WorkingSet::held_rows_are_met(double slack) const {
   for (int i = n_; i < size_; ++i) {
     if (!held(i)) continue;
     const double scale = kkt.matrices.scale[i];
-    const double tolerance = rounding_[i] + slack * std::min(1.0, 1 / scale) + kHeldTolerance * length_ / scale;
+    const double tolerance =
+        rounding_[i] + slack * std::min(1.0, 1 / scale) + kHeldTolerance * length_ / scale;
     if (!(std::abs(kkt.row_error[i]) <= tolerance)) return false;
   }
   return true;

@@ -19,7 +19,7 @@ class ShiftSearch:
         if self._shift == 0:
             return max(10 * shift, _FIRST * unit)
         remembered = self._shift * min(1.0, unit / self._unit)
-        self._first = min(max(remembered / self._decay, 1e-12 * unit), 1e3 * unit)
+        self._first = min(max(remembered / self._decay, 1e-20 * unit), 1e3 * unit)
         return self._first if shift < self._first / 2 else _GROWTH * shift
 
     def remember(self, shift: float, unit: float) -> None:

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 
-from casadi_mp._kernels import KktSystem, largest
-from casadi_mp.qp.barrier import Barrier
+import numpy as np
+
+from casadi_mp._kernels import Barrier, KktSystem, largest
 from casadi_mp.qp.convexify import MOST_SHIFTS, ShiftSearch
 from casadi_mp.qp.scaled import Estimate, ScaledQp
 
@@ -25,14 +26,15 @@ class InteriorPoint:
         self, qp: ScaledQp, kkt: KktSystem, shifts: ShiftSearch | None, poll: Callable[[], None]
     ) -> None:
         self._qp, self._kkt, self._shifts, self._poll = qp, kkt, shifts, poll
-        self._barrier = barrier = Barrier(qp, kkt)
+        self._barrier = barrier = Barrier(kkt, qp)
         self._margin = 0.1 * max(1.0, barrier.initial_violation)
         self._first_product = self._margin * max(1.0, largest(qp.gradient))
         barrier.centre(self._margin, self._first_product)
-        self._proximal = 0.0
+        self._proximal, self._accuracy = 0.0, 1e-3  # the latter of the linear solves
         self.jammed = False  # whether steps dwindled with no sign that the QP is infeasible
         self._lengths: list[float] = []  # of the steps since the last centring
         self._infeasibilities: list[float] = []  # before each of them
+        self._errors: list[float] = []  # likewise
 
     def estimates(self) -> Iterator[Estimate]:
         """Ever more accurate answers. None come if the QP is infeasible."""
@@ -40,11 +42,11 @@ class InteriorPoint:
         best, least_error = None, _PROMISING
         for _ in range(_MOST_ITERATIONS):
             self._poll()
-            barrier.measure()
+            barrier.measure(self._qp.shift)
             self._sharpen_if_stagnant()
             finished = self._is_finished()
             if barrier.error < least_error:
-                best, least_error = Estimate(barrier.step, barrier.multipliers), barrier.error
+                best, least_error = self._estimate(), barrier.error
             if best is not None and least_error < wanted:
                 yield best
                 best, wanted = None, least_error * 1e-3
@@ -62,10 +64,12 @@ class InteriorPoint:
         barrier, lengths = self._barrier, self._lengths
         if not 1e-15 < barrier.error < 1e30 or 0 < barrier.product < 1e-18:
             return True
+        if barrier.product < 1e-11 and len(lengths) >= 3 and barrier.error > self._errors[-3] / 2:
+            return True  # the linear solves allow no better
         if len(lengths) >= 10 and sum(lengths[-10:]) < 0.2:
-            self.jammed = barrier.product <= self._first_product or barrier.elastic > 0
+            self.jammed = barrier.product <= self._first_product or barrier.elastic_sides > 0
             return True
-        if barrier.elastic or len(lengths) < 8:
+        if barrier.elastic_sides or len(lengths) < 8:
             return False
         # Signs that the QP is infeasible, or nearly: short steps while the products grow, or a
         # residual that stays.
@@ -81,11 +85,11 @@ class InteriorPoint:
         if not self._lengths:
             return
         barrier, length = self._barrier, self._lengths[-1]
-        least = max(1e-10, (1 - length / 2) * self._infeasibilities[-1], 1e-2 * barrier.product)
+        least = max(3e-9, (1 - length / 2) * self._infeasibilities[-1], 1e-2 * barrier.product)
         if length > 0.3 and least < barrier.infeasibility < 1e-4:
-            if barrier.accuracy <= 1e-13:
+            if self._accuracy <= 1e-13:
                 self._kkt.care = min(self._kkt.care + 1, _MOST_CARE)
-            barrier.accuracy = 1e-13
+            self._accuracy = 1e-13
 
     def _factor(self) -> bool:
         qp, unit = self._qp, self._kkt.shift_unit
@@ -104,29 +108,31 @@ class InteriorPoint:
     def _recentre(self) -> bool:
         """A new shift moves the solution, which an iterate near the boundary cannot follow."""
         barrier = self._barrier
-        barrier.measure()
+        barrier.measure(self._qp.shift)
         disturbance = 0.1 * barrier.imbalance * self._margin
         if barrier.product >= 0.1 * disturbance:
             return False
         barrier.centre(self._margin, disturbance)
         self._lengths.clear()
         self._infeasibilities.clear()
+        self._errors.clear()
         return True
 
     def _take_step(self) -> None:
         barrier = self._barrier
-        primals, duals = barrier.primals, barrier.duals
-        products = primals * duals
-        change = barrier.direction(-products)
-        if barrier.sides:
-            primal, dual = change.lengths(primals, duals, 1.0)
-            reached = (
-                (primals + primal * change.primals) @ (duals + dual * change.duals) / len(duals)
-            )
-            target = barrier.product * min(1.0, reached / barrier.product) ** 3
+        barrier.aim(0.0, 0.0, self._accuracy)
+        if barrier.product > 0:
+            primal, dual, reached = barrier.reach(1.0)
+            target = barrier.product * min(1.0, abs(reached) / barrier.product) ** 3
             trust = 1.0 if min(primal, dual) > 0.1 else min(primal, dual)
-            change = barrier.direction(target - products - trust * change.primals * change.duals)
-        primal, dual = change.lengths(primals, duals, 0.9995)
+            barrier.aim(target, trust, self._accuracy)
+        primal, dual, _ = barrier.reach(0.9995)
         self._lengths.append(primal)
         self._infeasibilities.append(barrier.infeasibility)
-        barrier.advance(change, primal, dual)
+        self._errors.append(barrier.error)
+        barrier.advance(primal, dual)
+
+    def _estimate(self) -> Estimate:
+        estimate = Estimate(np.empty(self._qp.n), np.empty(self._qp.n + self._qp.m))
+        self._barrier.read(estimate.step, estimate.multipliers)
+        return estimate

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from casadi_mp._kernels import INFEASIBLE, NONCONVEX, SOLVED, KktSystem, WorkingSet
+from casadi_mp._kernels import INFEASIBLE, NONCONVEX, SOLVED, KktSystem, WorkingSet, largest
 from casadi_mp.arrays import Pattern, Vector
 from casadi_mp.qp.convexify import MOST_SHIFTS, ShiftSearch
 from casadi_mp.qp.general import GeneralSolvers, Settings
@@ -16,7 +16,7 @@ from casadi_mp.qp.program import Qp, QpSolution
 from casadi_mp.qp.scaled import ScaledQp
 from casadi_mp.qp.supernodal import SupernodalLdl
 
-_SWAPS, _FINISHING_SWEEPS = 20, 5
+_SWAPS, _FINISHING_SWAPS = 20, 3
 _LEAST_ASCENTS, _ASCENT_WORK = 10, 3e6  # about what the set-up of a general solver costs
 _FIRST_STIFFNESS, _GREATEST_STIFFNESS = 0.1, 1e3
 # KKT errors of an answer that rung 1 cannot finish: at which to stop looking, and to refuse it.
@@ -36,6 +36,9 @@ class QpLadder:
             1 + self.size + hessian.count + jacobian.count
         )
         self._ascents = int(_LEAST_ASCENTS + _ASCENT_WORK / self._sweep_cost)
+        # Finishing gets more tries where they cost little.
+        self._cheap_sweeps = min(2, self._ascents - _LEAST_ASCENTS)
+        self._finishing_swaps = _FINISHING_SWAPS + self._cheap_sweeps
         self._no_multipliers = np.zeros(self.size)
 
     def start(self, settings: Settings) -> None:
@@ -68,19 +71,18 @@ class QpLadder:
         nonconvex_set = None
         if outcome == NONCONVEX and self.settings.convexify:
             outcome, shift, nonconvex_set = self._convexify(shift, initial)
-        self._climbed_down = outcome not in (SOLVED, INFEASIBLE)
+        in_a_run, self._climbed_down = self._climbed_down, outcome not in (SOLVED, INFEASIBLE)
         if not self._climbed_down:
             self.settings.answered["working_set"] += 1
             solution = self._read(shift) if outcome == SOLVED else None
         else:
             kkt.care, working_set.stiffness = care, 0.0
-            solution = self._climb_down(least_shift, caps)
+            solution = self._climb_down(least_shift, caps, in_a_run)
         if solution is None:
             working_set.state, kkt.care = initial, care
             return None
-        if (
-            solution.shift > least_shift or solution.stiffness
-        ) and working_set.state != nonconvex_set:
+        is_modified = solution.shift > least_shift or solution.stiffness > 0
+        if is_modified and working_set.state != nonconvex_set:
             solution = self._try_exact(solution, least_shift)
         self._multipliers = solution.multipliers
         return solution
@@ -141,26 +143,30 @@ class QpLadder:
         """What the search needed may be needless on the active set that it found."""
         working_set = self._working_set
         found, working_set.stiffness, care = working_set.state, 0.0, self.kkt.care
-        if working_set.solve(least_shift, _FINISHING_SWEEPS, 0, self.settings.poll) == SOLVED:
+        if working_set.solve(least_shift, self._finishing_swaps, 0, self.settings.poll) == SOLVED:
             return self._read(least_shift)
         working_set.state, working_set.stiffness, self.kkt.care = found, solution.stiffness, care
         working_set.factor(solution.shift)
         return solution
 
-    def _climb_down(self, least_shift: float, caps: Vector | None) -> QpSolution | None:
+    def _climb_down(
+        self, least_shift: float, caps: Vector | None, in_a_run: bool
+    ) -> QpSolution | None:
         working_set, settings = self._working_set, self.settings
         scaled = self._scaled = self._scaled or ScaledQp(*self._patterns)
         general = self._general = self._general or GeneralSolvers(
             scaled, self.kkt, settings, self._shifts, self._sweep_cost
         )
-        ascents = 10 * self._ascents + self.n if settings.general == "osqp" else _FINISHING_SWEEPS
+        ascents = (
+            10 * self._ascents + self.n if settings.general == "osqp" else 3 * self._cheap_sweeps
+        )
         best, best_error = None, _USABLE
         for rung, estimate in general.estimates(self._qp, caps, least_shift, self._multipliers):
             error, rough = scaled.error(estimate), scaled.unscale(estimate)
             if error == np.inf:
                 continue
             working_set.guess(rough.multipliers, rough.step)
-            outcome = working_set.solve(rough.shift, _FINISHING_SWEEPS, ascents, settings.poll)
+            outcome = working_set.solve(rough.shift, self._finishing_swaps, ascents, settings.poll)
             if outcome == SOLVED:
                 best, best_error = (rung, self._read(rough.shift)), 0.0
             elif outcome == INFEASIBLE and error > _USABLE:
@@ -168,7 +174,9 @@ class QpLadder:
                 return None
             elif error < best_error:
                 best, best_error = (rung, rough), max(error, 1e-300)
-            if best_error < _GOOD_ENOUGH:
+            # A long step in a run of such QPs is far from the last, and need not be exact.
+            is_early = in_a_run and largest(rough.step) > 1e-2 * self._qp.length
+            if best_error < (_USABLE if is_early else _GOOD_ENOUGH):
                 break
         if best is None:
             return None

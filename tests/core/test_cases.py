@@ -138,6 +138,16 @@ def test_unbounded_is_found_quickly(objective):
     assert np.isfinite([*result.x, result.f]).all()
 
 
+@pytest.mark.parametrize("n", [5, 20, 60])
+def test_a_flat_direction_of_minimisers_is_not_taken_for_unbounded(n):
+    points, top = ca.SX.sym("points", n), ca.SX.sym("top")
+    nlp = {"x": ca.vertcat(points, top), "f": top, "g": n * points - ca.sum1(points) - top}
+    result = solve(nlp, x0=[*(np.arange(n) - (n - 1) / 2), 0], ubg=0)
+    assert result.status is Status.SOLVED
+    assert abs(result.f) < 1e-8
+    assert np.abs(result.x).max() < n
+
+
 def test_infeasible_wins_over_unbounded():
     result = solve({"x": xy, "f": y, "g": ca.vertcat(x - y, y - x + 1)}, ubg=0)
     assert result.status is Status.INFEASIBLE

@@ -15,6 +15,7 @@ from casadi_mp.arrays import Vector
 _NEGLIGIBLE = 1e-6  # curvature, relative to the typical entry of H
 _TIGHT = 1e-6  # slack, relative to the size of x
 _ROUNDS = 4
+_SHIFT_TRIALS = 50
 
 
 def curvature_step(state: State) -> Step | None:
@@ -76,11 +77,13 @@ def _negative_curvature(state: State, held: NDArray[np.bool_]) -> Vector | None:
     kkt, model, metric = state.ladder.kkt, state.model, state.scaling.metric
     softness = np.where(held, 0.0, math.inf)
     least = shift = _NEGLIGIBLE * kkt.shift_unit
-    while not kkt.factor(softness, shift):
+    for _ in range(_SHIFT_TRIALS):
+        if kkt.factor(softness, shift):
+            break
         state.ladder.settings.poll()
         shift *= 4
-        if shift > 1e30 * least:
-            return None
+    else:
+        return None
     if shift == least:
         return None
     direction = np.random.default_rng(0).standard_normal(model.n)

@@ -242,6 +242,9 @@ void WorkingSet::poll_now_and_then(nb::handle poll) {
 Outcome WorkingSet::solve(double shift, int swaps, int ascents, nb::handle poll) {
   const bool elastic = *std::min_element(caps_.begin(), caps_.end()) < kInfinity;
   int fewest_wrong = size_ + 1, patience = kPatience;
+  // Exact ascents never return to a working set; Brent's method sees when rounding makes them.
+  decltype(state) visited;
+  int peaks = 0;
   restart_ascent();
   while (swaps > 0 || ascents-- > 0) {
     poll_now_and_then(poll);
@@ -255,12 +258,15 @@ Outcome WorkingSet::solve(double shift, int swaps, int ascents, nb::handle poll)
       wrong = release_all_wrong();
     } else if (ascend_to_first_block()) {
       continue;
+    } else if (state == visited) {
+      break;
     } else {
       find_violated();
     }
     if (wrong == 0 && (violated_.empty() || (!consistent && !elastic))) {
       if (kkt.can_improve() && !(consistent && kkt.force_error < 1e-3)) {
         ++kkt.care;
+        visited.clear();
         swaps += swaps > 0;
         ascents += 2;
         continue;
@@ -269,6 +275,10 @@ Outcome WorkingSet::solve(double shift, int swaps, int ascents, nb::handle poll)
       if (!consistent && !elastic) return Outcome::kInfeasible;
       multipliers = ascent_;
       return Outcome::kSolved;
+    }
+    if (swaps == 0) {
+      ++peaks;
+      if ((peaks & (peaks - 1)) == 0) visited = state;
     }
     wrong += int(violated_.size());
     hold_violated();

@@ -3,7 +3,7 @@
 import casadi as ca
 import numpy as np
 from core_support import INF, assert_kkt, solve
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from casadi_mp import Status
@@ -39,6 +39,7 @@ def bounds(random, size):
 
 @settings(max_examples=250, deadline=None, derandomize=True, database=None)
 @given(st.integers(0, 2**32 - 1), st.sampled_from(VARIANTS))
+@example(7850, {"qp_solver": "osqp"})  # the typical entry of H overflows
 def test_no_error_no_hang_and_no_false_success(seed, options):
     random = np.random.default_rng(seed)
     n, m = int(random.integers(1, 6)), int(random.integers(0, 5))

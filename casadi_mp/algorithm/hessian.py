@@ -69,9 +69,10 @@ class SecantHessian:
 
     def __init__(self, model: Model, initial: Vector) -> None:
         self._model, self._matrix, self._updates = model, np.diag(initial), 0
+        self._triangle = np.tril_indices(model.n)
 
     def values(self, point: Point, multipliers: Vector) -> Vector:
-        return self._matrix[np.tril_indices(self._model.n)]
+        return self._matrix[self._triangle]
 
     def update(self, old: Point, new: Point, old_multipliers: Vector, multipliers: Vector) -> None:
         model, column = self._model, self._updates % self._model.n
@@ -114,9 +115,10 @@ class BfgsHessian:
 
     def __init__(self, model: Model, initial: Vector) -> None:
         self._model, self._matrix, self._fresh = model, np.diag(initial), True
+        self._triangle = np.tril_indices(model.n)
 
     def values(self, point: Point, multipliers: Vector) -> Vector:
-        return self._matrix[np.tril_indices(self._model.n)]
+        return self._matrix[self._triangle]
 
     def update(self, old: Point, new: Point, old_multipliers: Vector, multipliers: Vector) -> None:
         step, change = _secant_pair(self._model, old, new, multipliers)

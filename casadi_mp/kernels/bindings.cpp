@@ -32,6 +32,12 @@ void copy_out(const Vector& vector, handle array) {
   std::copy(vector.begin(), vector.end(), View(array, vector.size()) + 0);
 }
 
+template <class Solver>
+void read_solution(const Solver& solver, handle step, handle multipliers) {
+  copy_out(solver.step, step);
+  copy_out(solver.multipliers, multipliers);
+}
+
 void bind_kkt_system(nb::module_& module) {
   nb::class_<KktSystem>(module, "KktSystem")
       .def(nb::init<handle, handle, nb::object>())
@@ -109,11 +115,7 @@ void bind_working_set(nb::module_& module) {
       .def("hold_resting_bounds", &WorkingSet::hold_resting_bounds)
       .def("anchor", &WorkingSet::anchor)
       .def_rw("stiffness", &WorkingSet::stiffness)
-      .def("read",
-           [](const WorkingSet& set, handle step, handle multipliers) {
-             copy_out(set.step, step);
-             copy_out(set.multipliers, multipliers);
-           })
+      .def("read", &read_solution<WorkingSet>)
       .def("correct",
            [](WorkingSet& set, handle values, handle out) {
              set.correct(View(values, set.state.size()), View(out, set.step.size()));
@@ -136,11 +138,7 @@ void bind_barrier(nb::module_& module) {
       .def("aim", &Barrier::aim)
       .def("reach", &Barrier::reach)
       .def("advance", &Barrier::advance)
-      .def("read",
-           [](const Barrier& barrier, handle step, handle multipliers) {
-             copy_out(barrier.step, step);
-             copy_out(barrier.multipliers, multipliers);
-           })
+      .def("read", &read_solution<Barrier>)
       .def_ro("elastic_sides", &Barrier::elastic_sides)
       .def_ro("initial_violation", &Barrier::initial_violation)
       .def_ro("product", &Barrier::product)

@@ -12,7 +12,7 @@ import casadi_mp
 from casadi_mp.algorithm.problem import Names
 from casadi_mp.comparison import Comparison
 from casadi_mp.comparison.contenders import DEFAULT_SOLVERS, Solvers
-from casadi_mp.inputs import check_call
+from casadi_mp.engine.inputs import check_call
 from casadi_mp.options import Options
 from pyomo_plugin.components import active_parts
 from pyomo_plugin.constants import failed_constant

@@ -6,7 +6,7 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from casadi_mp.interrupts import watching_ctrl_c
+from casadi_mp.direct.interrupts import watching_ctrl_c
 
 
 @contextmanager

@@ -11,8 +11,8 @@ from pyomo.common.timing import HierarchicalTimer
 
 import casadi_mp
 from casadi_mp.arrays import Vector
-from casadi_mp.interrupts import watching_ctrl_c
-from casadi_mp.result import Result
+from casadi_mp.direct.interrupts import watching_ctrl_c
+from casadi_mp.output.result import Result
 from casadi_mp.status import Status
 from pyomo_plugin.components import active_parts
 from pyomo_plugin.constants import failed_constant, result_without_variables

@@ -11,7 +11,7 @@ from casadi_mp.cli.arguments import parser
 from casadi_mp.cli.compare import compare_command
 from casadi_mp.cli.output import ExitCode, complain
 from casadi_mp.cli.solve import solve_command
-from casadi_mp.interrupts import watching_ctrl_c
+from casadi_mp.direct.interrupts import watching_ctrl_c
 
 __all__ = ["main"]
 

@@ -14,9 +14,9 @@ from casadi_mp.cli.output import ExitCode, complain, print_csv, print_json
 from casadi_mp.comparison.kkt import KktCheck
 from casadi_mp.comparison.run import finite_or_none
 from casadi_mp.comparison.tables import duration, printable, text_table
+from casadi_mp.direct.solver import Solver
 from casadi_mp.options import SPECS, resolve_options
-from casadi_mp.result import Result
-from casadi_mp.solver import Solver
+from casadi_mp.output.result import Result
 from casadi_mp.status import Status
 
 _VARIABLES_SHOWN = 20

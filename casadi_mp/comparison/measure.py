@@ -13,7 +13,7 @@ from casadi_mp.comparison.contenders import Contender
 from casadi_mp.comparison.kkt import KktCheck
 from casadi_mp.comparison.problem import Problem
 from casadi_mp.comparison.run import Run
-from casadi_mp.interrupts import watching_ctrl_c
+from casadi_mp.direct.interrupts import watching_ctrl_c
 
 T = TypeVar("T")
 

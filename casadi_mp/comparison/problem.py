@@ -12,8 +12,8 @@ import numpy as np
 
 from casadi_mp.algorithm.problem import Names
 from casadi_mp.arrays import Vector
-from casadi_mp.inputs import check_call, require_numbers
-from casadi_mp.oracle import model_function
+from casadi_mp.direct.oracle import model_function
+from casadi_mp.engine.inputs import check_call, require_numbers
 
 Arguments = dict[str, Vector]
 

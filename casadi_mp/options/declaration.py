@@ -60,6 +60,8 @@ class Options:
         at_least=0,
         at_most=12,
     )
+    log_file: str = _option("", "A file to which each solve appends its whole log.")
+    maximize: bool = _option(False, "Maximise the objective. The multipliers change sign.")
 
     nlp_scaling_method: str = _choice(
         "Automatic scales for the objective and rows, or only those that are given.",

@@ -6,6 +6,7 @@ import difflib
 import math
 import numbers
 import operator
+import os
 import sys
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -73,6 +74,8 @@ def accepted_values(spec: Spec) -> str:
         return ", ".join(repr(choice) for choice in spec.choices)
     if spec.kind is bool:
         return "True or False"
+    if spec.kind is str:
+        return "a path"
     kind = {int: "an integer", float: "a number", tuple: "a list of numbers"}[spec.kind]
     limits = [f"{sign} {limit:g}" for sign, _, limit in _limits(spec) if limit < math.inf]
     return f"{kind} {' and '.join(limits)}"
@@ -97,6 +100,10 @@ def _checked(name: str, spec: Spec, value: Any) -> Any:
         if isinstance(value, str) and value in spec.choices:
             return value
         raise refusal(f" Did you mean {_nearest(value, spec.choices)!r}?")
+    if spec.kind is str:
+        if isinstance(value, str | os.PathLike):
+            return os.fsdecode(value)
+        raise refusal()
     if spec.kind is bool:
         if isinstance(value, str) and value.lower() in _WORDS_FOR_BOOLEANS:
             return _WORDS_FOR_BOOLEANS[value.lower()]
@@ -116,4 +123,6 @@ def _checked(name: str, spec: Spec, value: Any) -> Any:
         spec.kind is float or number.is_integer()
     ):
         return spec.kind(number)
+    if name == "obj_scaling_factor" and number < 0:
+        raise refusal(" To maximise, set 'maximize' and give the factor's magnitude.")
     raise refusal(f" The default is {spec.default!r}.")

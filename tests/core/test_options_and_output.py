@@ -1,5 +1,6 @@
 """The options' declaration and checks, the log, and the docs that are made from them."""
 
+import io
 import re
 from pathlib import Path
 
@@ -32,6 +33,9 @@ DOCS = Path(__file__).parents[2] / "docs"
         ({"x_scaling": [1, -1]}, "'x_scaling' takes a list of numbers > 0"),
         ({"g_scaling": [1, 1, 1]}, "'g_scaling' has 3 entries; the model needs 2"),
         ({"keep_bounds": False}, "penalty_norm"),
+        ({"obj_scaling_factor": -1}, "set 'maximize'"),
+        ({"log_file": 3}, "'log_file' takes a path"),
+        ({"log_file": "/absent/folder/log"}, "cannot write '/absent/folder/log'"),
     ],
 )
 def test_a_bad_option_is_named(options, words):
@@ -97,6 +101,34 @@ def test_the_default_prints_an_aligned_table_and_a_summary(capsys):
     assert len(table) == result.iter_count + 2
     assert len({tuple(word.end() for word in re.finditer(r"\S+", line)) for line in table}) == 1
     assert any(line.split() == ["Status:", "Solve_Succeeded"] for line in lines)
+
+
+def test_a_closed_stdout_does_not_end_the_solve(monkeypatch):
+    closed = io.StringIO()
+    closed.close()
+    monkeypatch.setattr("sys.stdout", closed)
+    nlp, arguments = hs071()
+    assert casadi_mp.solve(nlp, **arguments).success
+
+
+def test_the_log_file_gets_every_solve_whatever_is_printed(tmp_path, capsys):
+    nlp, arguments = hs071()
+    for _ in range(2):
+        solve(nlp, {"log_file": tmp_path / "log"}, **arguments)
+    text = (tmp_path / "log").read_text()
+    assert text.count("stationarity") == text.count("Solve_Succeeded") == 2
+    assert capsys.readouterr().out == ""
+
+
+def test_maximize_agrees_with_ipopts_negative_scaling():
+    nlp, arguments = hs071()
+    nlp["f"] = -nlp["f"]
+    options = {"print_level": 0, "sb": "yes", "obj_scaling_factor": -1}
+    truth = ca.nlpsol("s", "ipopt", nlp, {"print_time": False, "ipopt": options})(**arguments)
+    result = solve(nlp, {"maximize": True}, **arguments)
+    for name in ("x", "f", "lam_x", "lam_g"):
+        np.testing.assert_allclose(getattr(result, name), truth[name].full().ravel(), atol=1e-5)
+    assert result.history[-1].obj == result.f
 
 
 def test_stats_hold_the_history_and_the_rungs():

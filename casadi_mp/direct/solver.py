@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from casadi_mp.algorithm.problem import Names
 from casadi_mp.arrays import Vector
-from casadi_mp.engine import Engine
-from casadi_mp.inputs import require_numbers
+from casadi_mp.direct.oracle import CasadiOracle, model_function
+from casadi_mp.engine.engine import Engine
+from casadi_mp.engine.inputs import require_numbers
 from casadi_mp.options import Options, resolve_options
-from casadi_mp.oracle import CasadiOracle, model_function
-from casadi_mp.result import Result
+from casadi_mp.output.result import Result
 
 Output = Callable[[str], object]
 

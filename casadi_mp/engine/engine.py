@@ -19,15 +19,16 @@ from casadi_mp.algorithm.scaling import GivenScales, Scaling
 from casadi_mp.algorithm.start import first_point
 from casadi_mp.algorithm.state import State, Step
 from casadi_mp.arrays import Pattern, Vector
-from casadi_mp.inputs import check_call
-from casadi_mp.log import Log
+from casadi_mp.engine.inputs import check_call
+from casadi_mp.engine.maximisation import NegatedObjective
 from casadi_mp.options.declaration import Options
+from casadi_mp.output.log import Log
+from casadi_mp.output.report import Reporter
+from casadi_mp.output.result import Iteration, Result
 from casadi_mp.qp.general import Settings
 from casadi_mp.qp.ladder import QpLadder
 from casadi_mp.qp.low_rank import LowRankLadder
 from casadi_mp.qp.supernodal import SupernodalLdl
-from casadi_mp.report import Reporter
-from casadi_mp.result import Iteration, Result
 from casadi_mp.status import Status
 
 _NO_BOUND = 1e19  # as in IPOPT
@@ -77,13 +78,15 @@ class Engine:
     ) -> Result:
         """`lower`, `upper` and `multipliers` are stacked. No argument is changed or kept."""
         options, n = self._options, self._n
-        clock, log = Clock(options), Log(options.print_level, output)
+        clock, log = Clock(options), Log(options, output)
         check_call(x0, lower, upper, multipliers, self._names)
+        if options.maximize:
+            oracle, multipliers = NegatedObjective(oracle), -multipliers
         model = self._prepare(oracle, lower, upper, clock)
         if options.keep_bounds:
             x0 = np.minimum(np.maximum(x0, model.lower[:n]), model.upper[:n])
         log.title(n, self._m)
-        reporter = Reporter(log, clock, observer)
+        reporter = Reporter(log, clock, observer, options.maximize)
         self.history = reporter.history
         point, undefined = first_point(model, x0, self._names)
         if undefined:
@@ -99,9 +102,11 @@ class Engine:
             point, multipliers = state.point, state.multipliers
         counts = {f"n_qp_{rung}": count for rung, count in self._ladder.settings.answered.items()}
         counts["n_factorisations"] = self._ladder.kkt.factorisations
+        if options.maximize:
+            multipliers = -multipliers
         result = Result(
             point.x,
-            point.f,
+            -point.f if options.maximize else point.f,
             point.values[n:],
             multipliers[:n],
             multipliers[n:],

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 
-from casadi_mp.result import Iteration, Result
+from casadi_mp.options.declaration import Options
+from casadi_mp.output.result import Iteration, Result
 
+_SUMMARY_LEVEL, _TABLE_LEVEL = 1, 5  # of `print_level`
 _HEADER = (
     f"{'iter':>5} {'objective':>15} {'violation':>10} {'stationarity':>12} {'penalty':>9} "
     f"{'step':>11} {'length':>9} {'|p|':>9} {'shift':>9}\n"
@@ -15,13 +18,30 @@ _HEADER = (
 
 def _to_stdout(text: str) -> None:
     # Looked up at each call, since notebooks and tests replace sys.stdout.
-    print(text, end="", file=sys.stdout, flush=True)
+    # A reader that has gone, such as `head`, is no reason to lose the solve.
+    with suppress(OSError, ValueError):
+        print(text, end="", file=sys.stdout, flush=True)
+
+
+def _append(path: str, text: str) -> None:
+    try:
+        with open(path, "a", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise ValueError(f"Option 'log_file': cannot write {path!r}: {error.strerror}.") from error
 
 
 class Log:
-    def __init__(self, print_level: int, output: Callable[[str], object] | None) -> None:
-        self.shows_table, self._shows_summary = print_level >= 5, print_level >= 1
-        self._write = output or _to_stdout
+    def __init__(self, options: Options, output: Callable[[str], object] | None) -> None:
+        self._level, self._file = options.print_level, options.log_file
+        self._output = output or _to_stdout
+        self.shows_table = self._level >= _TABLE_LEVEL or bool(self._file)
+
+    def _write(self, text: str, level: int = _TABLE_LEVEL) -> None:
+        if self._file:
+            _append(self._file, text)
+        if self._level >= level:
+            self._output(text)
 
     def title(self, n: int, m: int) -> None:
         if self.shows_table:
@@ -38,7 +58,7 @@ class Log:
         )
 
     def summary(self, result: Result, seconds: float) -> None:
-        if not self._shows_summary:
+        if self._level < _SUMMARY_LEVEL and not self._file:
             return
         answered = ", ".join(
             f"{count} by {name.removeprefix('n_qp_').replace('_', ' ')}"
@@ -46,6 +66,7 @@ class Log:
             if name.startswith("n_qp_") and count
         )
         lines = {
+            "Solver": "mayne_polak",
             "Status": result.status.value,
             "Cause": result.message,
             "Objective": f"{result.f:.10g}",
@@ -53,4 +74,5 @@ class Log:
             "QPs": answered or "none",
             "Time": f"{seconds:.3g} s",
         }
-        self._write("\n" + "".join(f"{name + ':':<12}{value}\n" for name, value in lines.items()))
+        text = "".join(f"{name + ':':<12}{value}\n" for name, value in lines.items())
+        self._write("\n" + text, _SUMMARY_LEVEL)

@@ -5,20 +5,21 @@ from __future__ import annotations
 from casadi_mp.algorithm.limits import Clock, Ending, Stop
 from casadi_mp.algorithm.problem import Observer
 from casadi_mp.algorithm.state import State
-from casadi_mp.log import Log
-from casadi_mp.result import Iteration
+from casadi_mp.output.log import Log
+from casadi_mp.output.result import Iteration
 from casadi_mp.status import Status
 
 
 class Reporter:
-    def __init__(self, log: Log, clock: Clock, observer: Observer | None) -> None:
+    def __init__(self, log: Log, clock: Clock, observer: Observer | None, negated: bool) -> None:
+        self._sign = -1.0 if negated else 1.0
         self._log, self._clock, self._observer = log, clock, observer
         self.history: list[Iteration] = []
 
     def __call__(self, state: State) -> None:
         point, last, errors = state.point, state.last, state.errors
         row = Iteration(
-            point.f,
+            self._sign * point.f,
             errors.violation,
             errors.residual,
             state.penalty.value,
@@ -32,7 +33,7 @@ class Reporter:
         if self._log.shows_table:
             self._log.row(state.iteration, row)
         if self._observer and self._observer(
-            state.iteration, point.f, point.values, state.multipliers
+            state.iteration, row.obj, point.values, self._sign * state.multipliers
         ):
             raise Stop(Ending(Status.USER_STOP, "The iteration callback asked to stop."))
         self._clock.check()

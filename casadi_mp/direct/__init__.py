@@ -1,0 +1,1 @@
+"""The adapter that calls CasADi from Python, for callers without the plugin library."""

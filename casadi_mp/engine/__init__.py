@@ -1,0 +1,1 @@
+"""What both adapters call: the workspace of a solver, and the checks of its inputs."""

@@ -1,0 +1,1 @@
+"""What a solve tells its caller: the log, the iterates and the result."""

@@ -12,6 +12,8 @@ from pathlib import Path
 import casadi as ca
 import pytest
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 OPTIMUM = 17.0140173
 

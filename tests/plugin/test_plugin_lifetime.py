@@ -37,6 +37,7 @@ def assert_flat(code):
 reads_proc = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
 
+@pytest.mark.slow
 @reads_proc
 def test_100000_solves_leave_memory_flat():
     assert_flat(
@@ -52,11 +53,13 @@ print_growth(solve, 1000)
     )
 
 
+@pytest.mark.slow
 @reads_proc
 def test_2000_solvers_leave_memory_flat():
     assert_flat("print_growth(lambda: make_solver(nlp)(p=1, ubg=1), 2000)")
 
 
+@pytest.mark.slow
 @reads_proc
 def test_solvers_that_raised_are_freed_too():
     assert_flat(

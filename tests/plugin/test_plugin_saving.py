@@ -68,7 +68,7 @@ def test_a_later_format_is_refused():
         ca.Function.deserialize(later)
 
 
-@pytest.mark.parametrize("executor", ["process pool", "dask"])
+@pytest.mark.parametrize("executor", ["process pool", pytest.param("dask", marks=pytest.mark.slow)])
 def test_the_sweep_example_agrees_with_ipopt(executor, tmp_path):
     if executor == "dask":
         pytest.importorskip("distributed")

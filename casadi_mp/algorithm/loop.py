@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from casadi_mp.algorithm.elastic_step import ElasticStep
-from casadi_mp.algorithm.escape import escape
-from casadi_mp.algorithm.first_order_step import FirstOrderStep
-from casadi_mp.algorithm.limits import Ending
-from casadi_mp.algorithm.multipliers import estimate_multipliers
-from casadi_mp.algorithm.newton_step import NewtonStep
+from casadi_mp.algorithm.iterate.state import State
+from casadi_mp.algorithm.paper.first_order_step import FirstOrderStep
+from casadi_mp.algorithm.paper.multipliers import estimate_multipliers
+from casadi_mp.algorithm.paper.newton_step import NewtonStep
 from casadi_mp.algorithm.problem import Names
-from casadi_mp.algorithm.state import State
-from casadi_mp.algorithm.termination import Termination
-from casadi_mp.algorithm.watchdog import Watchdog
+from casadi_mp.algorithm.safeguards.elastic_step import ElasticStep
+from casadi_mp.algorithm.safeguards.escape import escape
+from casadi_mp.algorithm.safeguards.watchdog import Watchdog
+from casadi_mp.algorithm.stopping.limits import Ending
+from casadi_mp.algorithm.stopping.termination import Termination
 
 
 def run(state: State, names: Names, report: Callable[[State], None]) -> Ending:

@@ -9,15 +9,15 @@ from collections.abc import Callable
 import numpy as np
 
 from casadi_mp._kernels import KktSystem, Residuals
-from casadi_mp.algorithm.hessian import dense_pattern, make_hessian
-from casadi_mp.algorithm.least_squares import LeastSquares
-from casadi_mp.algorithm.limits import Clock, Ending, Stop
+from casadi_mp.algorithm.iterate.hessian import dense_pattern, make_hessian
+from casadi_mp.algorithm.iterate.least_squares import LeastSquares
+from casadi_mp.algorithm.iterate.model import Model, Point
+from casadi_mp.algorithm.iterate.scaling import GivenScales, Scaling
+from casadi_mp.algorithm.iterate.start import first_point
+from casadi_mp.algorithm.iterate.state import State, Step
 from casadi_mp.algorithm.loop import run
-from casadi_mp.algorithm.model import Model, Point
 from casadi_mp.algorithm.problem import Names, Observer, Oracle, Structure
-from casadi_mp.algorithm.scaling import GivenScales, Scaling
-from casadi_mp.algorithm.start import first_point
-from casadi_mp.algorithm.state import State, Step
+from casadi_mp.algorithm.stopping.limits import Clock, Ending, Stop
 from casadi_mp.arrays import Pattern, Vector
 from casadi_mp.engine.inputs import check_call
 from casadi_mp.engine.maximisation import NegatedObjective

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from casadi_mp.algorithm.limits import Clock, Ending, Stop
+from casadi_mp.algorithm.iterate.state import State
 from casadi_mp.algorithm.problem import Observer
-from casadi_mp.algorithm.state import State
+from casadi_mp.algorithm.stopping.limits import Clock, Ending, Stop
 from casadi_mp.output.log import Log
 from casadi_mp.output.result import Iteration
 from casadi_mp.status import Status

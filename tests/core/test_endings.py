@@ -12,8 +12,8 @@ from core_support import INF, QUIET, assert_kkt, hs071, pendulum, solve
 
 import casadi_mp
 from casadi_mp import Status
-from casadi_mp.algorithm import limits
 from casadi_mp.algorithm.problem import Names
+from casadi_mp.algorithm.stopping import limits
 
 x = ca.SX.sym("x", 2)
 

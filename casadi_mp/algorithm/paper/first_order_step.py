@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from casadi_mp.algorithm.arc import Search
-from casadi_mp.algorithm.direction import Direction
-from casadi_mp.algorithm.first_order_program import MaxNormProgram, SumNormProgram
-from casadi_mp.algorithm.multipliers import printed_estimate
-from casadi_mp.algorithm.state import State, Step
+from casadi_mp.algorithm.iterate.state import State, Step
+from casadi_mp.algorithm.paper.arc import Search
+from casadi_mp.algorithm.paper.direction import Direction
+from casadi_mp.algorithm.paper.first_order_program import MaxNormProgram, SumNormProgram
+from casadi_mp.algorithm.paper.multipliers import printed_estimate
 from casadi_mp.arrays import Vector
 
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from casadi_mp._kernels import largest
-from casadi_mp.algorithm.limits import Ending
+from casadi_mp.algorithm.iterate.state import KktErrors, State
 from casadi_mp.algorithm.problem import Names
-from casadi_mp.algorithm.state import KktErrors, State
+from casadi_mp.algorithm.stopping.limits import Ending
 from casadi_mp.options.declaration import Options
 from casadi_mp.status import Status
 

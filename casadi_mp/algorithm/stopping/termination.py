@@ -6,12 +6,12 @@ import math
 from typing import NamedTuple
 
 from casadi_mp._kernels import largest
-from casadi_mp.algorithm import verdicts
-from casadi_mp.algorithm.first_order_step import violation_is_stationary
-from casadi_mp.algorithm.limits import Ending
+from casadi_mp.algorithm.iterate.state import KktErrors, State, Step
+from casadi_mp.algorithm.paper.first_order_step import violation_is_stationary
 from casadi_mp.algorithm.problem import Names
-from casadi_mp.algorithm.state import KktErrors, State, Step
-from casadi_mp.algorithm.verdicts import ACCEPTABLE_FEASIBILITY
+from casadi_mp.algorithm.stopping import verdicts
+from casadi_mp.algorithm.stopping.limits import Ending
+from casadi_mp.algorithm.stopping.verdicts import ACCEPTABLE_FEASIBILITY
 from casadi_mp.status import Status
 
 _DIVERGED_SIZE, _DIVERGED_OBJECTIVE = 1e20, -1e50

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from casadi_mp.algorithm.model import Model, Point
+from casadi_mp.algorithm.iterate.model import Model, Point
 from casadi_mp.algorithm.problem import Names
 from casadi_mp.arrays import Vector
 

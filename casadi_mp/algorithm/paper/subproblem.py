@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from casadi_mp.algorithm.state import State
+from casadi_mp.algorithm.iterate.state import State
 from casadi_mp.arrays import Vector
 from casadi_mp.qp.program import Qp
 

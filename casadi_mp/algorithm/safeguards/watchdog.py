@@ -6,7 +6,7 @@ Such steps are taken anyway. If γ is not soon below its value before them, the 
 
 from __future__ import annotations
 
-from casadi_mp.algorithm.state import State, Step
+from casadi_mp.algorithm.iterate.state import State, Step
 
 _PROBATION_STEPS = 3
 

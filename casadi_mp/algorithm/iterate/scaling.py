@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from casadi_mp._kernels import largest
-from casadi_mp.algorithm.model import Model, Point
+from casadi_mp.algorithm.iterate.model import Model, Point
 from casadi_mp.arrays import Vector
 from casadi_mp.options.declaration import Options
 

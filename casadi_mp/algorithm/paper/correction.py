@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from casadi_mp.algorithm.model import Point
-from casadi_mp.algorithm.state import State
+from casadi_mp.algorithm.iterate.model import Point
+from casadi_mp.algorithm.iterate.state import State
 from casadi_mp.arrays import Vector
 from casadi_mp.qp.program import QpSolution
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from casadi_mp.algorithm.state import State, Step
-from casadi_mp.algorithm.subproblem import load_subproblem
+from casadi_mp.algorithm.iterate.state import State, Step
+from casadi_mp.algorithm.paper.subproblem import load_subproblem
 from casadi_mp.arrays import Vector
 
 _NEGLIGIBLE = 1e-6  # curvature, relative to the typical entry of H

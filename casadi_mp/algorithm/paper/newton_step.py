@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from casadi_mp.algorithm.arc import LONG_STEP, Search
-from casadi_mp.algorithm.direction import Direction
-from casadi_mp.algorithm.state import State, Step
-from casadi_mp.algorithm.subproblem import load_subproblem, relaxed
+from casadi_mp.algorithm.iterate.state import State, Step
+from casadi_mp.algorithm.paper.arc import LONG_STEP, Search
+from casadi_mp.algorithm.paper.direction import Direction
+from casadi_mp.algorithm.paper.subproblem import load_subproblem, relaxed
 from casadi_mp.qp.program import Qp, QpSolution
 
 _SHARE_CUT, _LEAST_SHARE = 0.3, 0.05

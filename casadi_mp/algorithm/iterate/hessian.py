@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from casadi_mp._kernels import largest
-from casadi_mp.algorithm.model import Model, Point
+from casadi_mp.algorithm.iterate.model import Model, Point
 from casadi_mp.arrays import Pattern, Vector
 from casadi_mp.options.declaration import Options
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 
-from casadi_mp.algorithm.state import State
+from casadi_mp.algorithm.iterate.state import State
 from casadi_mp.qp.program import QpSolution
 
 _EPSILON = sys.float_info.epsilon

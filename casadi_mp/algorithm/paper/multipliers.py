@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from casadi_mp._kernels import largest
-from casadi_mp.algorithm.model import Point
-from casadi_mp.algorithm.state import State, Step
+from casadi_mp.algorithm.iterate.model import Point
+from casadi_mp.algorithm.iterate.state import State, Step
 from casadi_mp.arrays import Vector
 
 

@@ -11,10 +11,10 @@ import math
 import numpy as np
 
 from casadi_mp._kernels import largest
-from casadi_mp.algorithm.arc import Search
-from casadi_mp.algorithm.direction import Direction
-from casadi_mp.algorithm.state import State, Step
-from casadi_mp.algorithm.subproblem import boxed, elastic_caps, load_subproblem
+from casadi_mp.algorithm.iterate.state import State, Step
+from casadi_mp.algorithm.paper.arc import Search
+from casadi_mp.algorithm.paper.direction import Direction
+from casadi_mp.algorithm.paper.subproblem import boxed, elastic_caps, load_subproblem
 
 _LARGEST_PENALTY = 1e10  # times the gradient of f
 _MOST_RAISES = 3

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from casadi_mp.algorithm.hessian import Hessian
-from casadi_mp.algorithm.least_squares import LeastSquares
-from casadi_mp.algorithm.model import Model, Point
-from casadi_mp.algorithm.penalty import Penalty
-from casadi_mp.algorithm.scaling import Scaling
+from casadi_mp.algorithm.iterate.hessian import Hessian
+from casadi_mp.algorithm.iterate.least_squares import LeastSquares
+from casadi_mp.algorithm.iterate.model import Model, Point
+from casadi_mp.algorithm.iterate.scaling import Scaling
+from casadi_mp.algorithm.paper.penalty import Penalty
 from casadi_mp.arrays import Vector
 from casadi_mp.options.declaration import Options
 from casadi_mp.qp.ladder import QpLadder

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from casadi_mp.algorithm.correction import correction
-from casadi_mp.algorithm.direction import Direction
-from casadi_mp.algorithm.model import Point
-from casadi_mp.algorithm.state import State, Step
+from casadi_mp.algorithm.iterate.model import Point
+from casadi_mp.algorithm.iterate.state import State, Step
+from casadi_mp.algorithm.paper.correction import correction
+from casadi_mp.algorithm.paper.direction import Direction
 from casadi_mp.arrays import Vector
 
 LONG_STEP = 100.0  # times the size of x

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from casadi_mp.algorithm.curvature_step import curvature_step
-from casadi_mp.algorithm.start import nudged
-from casadi_mp.algorithm.state import State, Step
+from casadi_mp.algorithm.iterate.start import nudged
+from casadi_mp.algorithm.iterate.state import State, Step
+from casadi_mp.algorithm.safeguards.curvature_step import curvature_step
 from casadi_mp.status import Status
 
 

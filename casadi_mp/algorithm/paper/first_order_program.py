@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from casadi_mp.algorithm.state import State
-from casadi_mp.algorithm.subproblem import elastic_caps, subproblem
+from casadi_mp.algorithm.iterate.state import State
+from casadi_mp.algorithm.paper.subproblem import elastic_caps, subproblem
 from casadi_mp.arrays import Pattern, Vector
 from casadi_mp.qp.ladder import QpLadder
 from casadi_mp.qp.program import Qp, QpSolution

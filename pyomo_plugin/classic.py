@@ -45,7 +45,7 @@ class ClassicMaynePolak:
         self, options: GivenOptions = None, solver_options: GivenOptions = None, **others: Any
     ) -> None:
         _refuse_unknown(others)
-        self._solver = MaynePolak()
+        self._solver = MaynePolak(writer_config={"scale_model": False})  # as for classic IPOPT
         self.config = self._solver.config  # scripts written for "ipopt_v2" expect it
         self.options: Any = Bunch()
         self.set_options(options)
@@ -122,6 +122,8 @@ class ClassicMaynePolak:
                 time_limit=float(timelimit or limit_option or 0) or self.config.time_limit,
                 solver_options=merged,
                 warmstart=warmstart,
+                writer_config=self.config.writer_config.value()
+                | dict(others.get("writer_config") or {}),
                 load_solutions=False,
                 raise_exception_on_nonoptimal_result=raise_exception_on_nonoptimal_result,
             )

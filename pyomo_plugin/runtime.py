@@ -17,7 +17,8 @@ def collector_paused() -> Iterator[None]:
     """
     enabled = gc.isenabled()
     try:
-        gc.disable()
+        if enabled:  # or else another thread may be about to turn it back on
+            gc.disable()
         yield
     finally:
         if enabled:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -24,12 +25,22 @@ from pyomo_plugin.values import read_values
 
 
 @dataclass(frozen=True)
+class Request:
+    options: dict[str, Any]
+    warmstart: bool
+    scale_model: bool  # whether Pyomo would apply `scaling_factor` itself in a call to IPOPT
+    output: Callable[[str], None]
+    timer: HierarchicalTimer
+
+
+@dataclass(frozen=True)
 class Outcome:
     status: Status
     message: str
     result: Result | None  # None when a constant settles the matter
     translation: Translation
     values: dict[str, Vector]
+    maximize: bool  # the solver's option, which reverses the model's sense
 
 
 class _Built(NamedTuple):
@@ -39,24 +50,37 @@ class _Built(NamedTuple):
 
 
 class Session:
-    """Keeps structure only, so a solve gives what a new session would. Never edits the model."""
+    """Keeps structure only, so a solve gives what a new session would. Never edits the model.
+
+    A solve takes the kept work for itself and puts it back at the end. One that overlaps it, in
+    another thread or in a callback, finds none and starts afresh.
+    """
 
     def __init__(self) -> None:
-        self._translation: Translation | None = None
-        self._built: _Built | None = None
+        self._idle: deque[_Workspace] = deque(maxlen=1)
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Session, ()  # a copy starts afresh, since the translation is tied to one model
 
-    def solve(
-        self,
-        model: Any,
-        given_options: dict[str, Any],
-        warmstart: bool,
-        output: Callable[[str], None],
-        timer: HierarchicalTimer,
-    ) -> Outcome:
-        options, use_multipliers = check_options(given_options)
+    def solve(self, model: Any, request: Request) -> Outcome:
+        try:
+            workspace = self._idle.pop()
+        except IndexError:
+            workspace = _Workspace()
+        try:
+            return workspace.solve(model, request)
+        finally:
+            self._idle.append(workspace)
+
+
+class _Workspace:
+    def __init__(self) -> None:
+        self._translation: Translation | None = None
+        self._built: _Built | None = None
+
+    def solve(self, model: Any, request: Request) -> Outcome:
+        output, timer = request.output, request.timer
+        options, use_multipliers = check_options(request.options)
         with _phase(timer, "check_model"), collector_paused():
             parts = active_parts(model)
             if self._translation is not None and not self._translation.describes(*parts):
@@ -70,8 +94,10 @@ class Session:
             with _phase(timer, "read_values"), collector_paused():
                 values = read_values(translation)
                 if use_multipliers:
-                    values |= read_multipliers(model, translation, warmstart)
-                settings = vars(options) | read_scaling(model, translation, options)
+                    values |= read_multipliers(model, translation, request.warmstart)
+                settings = vars(options) | read_scaling(
+                    model, translation, options, request.scale_model
+                )
             result = None
             ending = failed_constant(translation, values["p"], options)
             if ending is None:
@@ -79,7 +105,7 @@ class Session:
                 ending = result.status, result.message
         if (result is None or not translation.variables) and options.print_level > 0:
             output(f"{ending[0].value}: {ending[1]}\n")
-        return Outcome(*ending, result, translation, values)
+        return Outcome(*ending, result, translation, values, settings["maximize"])
 
     def _run(
         self,

@@ -26,7 +26,12 @@ class Loader(SolutionLoader):
     """Owns its numbers, so it stays valid after later solves."""
 
     def __init__(
-        self, model: Any, translation: Translation, values: dict[str, Vector], result: Result
+        self,
+        model: Any,
+        translation: Translation,
+        values: dict[str, Vector],
+        result: Result,
+        maximize: bool,
     ) -> None:
         self._pyomo_model = model
         self._variables = translation.variables
@@ -36,17 +41,19 @@ class Loader(SolutionLoader):
             "ipopt_zL_out": np.isfinite(values["lbx"]),
             "ipopt_zU_out": np.isfinite(values["ubx"]),
         }
-        slope = -translation.sense
+        # From here on, the multipliers are those of a minimisation.
+        turn = -1 if maximize else 1
+        slope, lam_x, lam_g = -turn * translation.sense, turn * result.lam_x, turn * result.lam_g
         multipliers = {
-            "rc": result.lam_x,
-            "ipopt_zL_out": np.minimum(result.lam_x, 0.0),
-            "ipopt_zU_out": np.maximum(result.lam_x, 0.0),
+            "rc": lam_x,
+            "ipopt_zL_out": np.minimum(lam_x, 0.0),
+            "ipopt_zU_out": np.maximum(lam_x, 0.0),
         }
         # Adding 0 turns -0.0 into 0.0.
         self._slopes = {name: slope * numbers + 0.0 for name, numbers in multipliers.items()}
         # GDPopt reads the side of a cut from the dual's sign, even for an inactive row, where an
         # interior-point solver leaves a tiny number. So a zero carries the sign of its bound.
-        rows = np.append(result.lam_g, np.zeros(len(translation.constant_rows)))
+        rows = np.append(lam_g, np.zeros(len(translation.constant_rows)))
         zeros = np.where(translation.has_lower, -0.0, 0.0)
         self._slopes["dual"] = slope * np.where(rows == 0, zeros, rows)
 

@@ -24,7 +24,7 @@ from pyomo.core.staleflag import StaleFlagManager
 from casadi_mp.status import Status
 from pyomo_plugin.options import normalise_options
 from pyomo_plugin.runtime import editing_model
-from pyomo_plugin.session import Outcome, Session
+from pyomo_plugin.session import Outcome, Request, Session
 from pyomo_plugin.solution import Loader
 from pyomo_plugin.termination import ENDINGS
 
@@ -35,7 +35,7 @@ def _configuration() -> SolverConfig:
     config = SolverConfig()
     help = "Also start from the multipliers that an earlier solve left in the import suffixes."
     config.declare("warmstart", ConfigValue(default=False, domain=Bool, description=help))
-    help = "Ignored, since no file is written. Accepted so that calls made for IPOPT work."
+    help = "Accepted so that calls made for IPOPT work. No file is written."
     config.declare("writer_config", ConfigDict(implicit=True, description=help))
     return config
 
@@ -77,7 +77,9 @@ class MaynePolak(SolverBase):
 
         log: list[str] = []
         output = _writer(log, config.tee)
-        outcome = self._session.solve(model, options, config.warmstart, output, timer)
+        scale_model = config.writer_config.value().get("scale_model", True)
+        request = Request(options, config.warmstart, scale_model, output, timer)
+        outcome = self._session.solve(model, request)
         results.solver_log = "".join(log)
         with editing_model():
             _describe(results, model, outcome)
@@ -122,7 +124,8 @@ def _describe(results: Results, model: Any, outcome: Outcome) -> None:
     info.number_of_variables = len(translation.variables)
     info.number_of_constraints = len(translation.rows) + len(translation.constant_rows)
     if translation.objective is not None:
-        results.objective_bound = -translation.sense * math.inf  # a local method proves none
+        sense = -translation.sense if outcome.maximize else translation.sense
+        results.objective_bound = -sense * math.inf  # a local method proves none
 
     if result is None or status is Status.INVALID_NUMBER:
         if status is Status.INFEASIBLE:
@@ -130,7 +133,7 @@ def _describe(results: Results, model: Any, outcome: Outcome) -> None:
         results.solution_loader = NoSolutionSolutionLoader(model, outcome.message)
         return
     values = outcome.values
-    results.solution_loader = Loader(model, translation, values, result)
+    results.solution_loader = Loader(model, translation, values, result, outcome.maximize)
     violation = np.maximum(values["lbg"] - result.g, result.g - values["ubg"]).max(initial=0.0)
     if status.success:
         results.solution_status = SolutionStatus.optimal

@@ -6,6 +6,7 @@ are the negated slopes of the minimised function, so the factor between them is 
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -18,6 +19,8 @@ from pyomo.core.base.suffix import SuffixFinder
 from casadi_mp.arrays import Vector
 from casadi_mp.options.declaration import Options
 from pyomo_plugin.translation import Translation
+
+logger = logging.getLogger("pyomo.solvers")
 
 _WARM_START_SOURCES = {
     "dual": "dual",
@@ -50,7 +53,9 @@ def read_multipliers(model: Any, translation: Translation, reuse: bool) -> dict[
     return multipliers
 
 
-def read_scaling(model: Any, translation: Translation, given: Options) -> dict[str, Any]:
+def read_scaling(
+    model: Any, translation: Translation, given: Options, scale_model: bool
+) -> dict[str, Any]:
     """The solver options that stand for `scaling_factor`."""
     name = "scaling_factor"
     sources = [s for s in active_suffixes(model) if s.local_name == name and len(s)]
@@ -58,20 +63,34 @@ def read_scaling(model: Any, translation: Translation, given: Options) -> dict[s
         return {}
     finder = SuffixFinder(name, context=model) if isinstance(model, BlockData) else None
 
-    def factors(components: Sequence[Any]) -> tuple[float, ...]:
+    def factors(components: Sequence[Any]) -> Vector:
         found = list(map(finder.find, components)) if finder else _look_up(sources, components)
         if all(entry is None for entry in found):
-            return ()  # leaves these to the automatic scaling
+            return np.zeros(0)  # leaves these to the automatic scaling
         numbers = _numbers(name, components, found, default=1.0)
         for place in np.flatnonzero(numbers == 0).tolist():
             raise ValueError(f"The {name} of '{components[place].name}' is 0.")
-        return tuple(np.abs(numbers).tolist())  # a sign would only mirror the problem
+        return numbers
 
-    objectives = [] if translation.objective is None else [translation.objective]
+    def magnitudes(components: Sequence[Any]) -> tuple[float, ...]:
+        return tuple(np.abs(factors(components)).tolist())  # a sign would only mirror these
+
+    objective = translation.objective
+    factor = float(factors([] if objective is None else [objective]).prod())
+    # IPOPT sees the factor only if Pyomo has multiplied it in, or if it is told to read it.
+    reverses = factor < 0 and (scale_model or given.nlp_scaling_method == "user-scaling")
+    if objective is not None and factor < 0:
+        effect = (
+            "reverses its sense"
+            if reverses
+            else "would reverse its sense only with nlp_scaling_method='user-scaling'"
+        )
+        logger.warning("The negative %s of '%s' %s, as with IPOPT.", name, objective.name, effect)
     return {
-        "x_scaling": factors(translation.variables) or given.x_scaling,
-        "g_scaling": factors(translation.rows) or given.g_scaling,
-        "obj_scaling_factor": math.prod(factors(objectives), start=given.obj_scaling_factor),
+        "x_scaling": magnitudes(translation.variables) or given.x_scaling,
+        "g_scaling": magnitudes(translation.rows) or given.g_scaling,
+        "obj_scaling_factor": abs(factor) * given.obj_scaling_factor,
+        "maximize": given.maximize != reverses,
     }
 
 

@@ -42,8 +42,6 @@ class Translation:
         self._definitions = [named.expr for named in self._named]
         refuse_undiscretised([*self.variables, *self._named])
         self.externals = ExternalCalls(recorder.sites)
-        self._x = ca.SX.sym("x", len(self.variables))
-        self._p = ca.SX.sym("p", len(self.parameters))
 
         varies = (np.array(tape.traits, dtype=int)[triples[:, 1]] & VARYING) != 0
         self.rows = [constraints[row] for row in np.flatnonzero(varies).tolist()]
@@ -59,7 +57,7 @@ class Translation:
         self._switch_values = self._numbers(np.array([node for node, _ in self._switches], int))
 
         self._folded: dict[int, float] | None = None
-        self._nlp: dict[str, ca.SX] = {}
+        self._nlp: dict[str, Any] = {}
 
     @property
     def names(self) -> Names:
@@ -78,7 +76,7 @@ class Translation:
             and not any(variable.fixed for variable in self.variables)
         )
 
-    def nlp(self, p: Vector) -> dict[str, ca.SX]:
+    def nlp(self, p: Vector) -> dict[str, Any]:
         """The same object as last time, unless a switch has changed the model's form."""
         values = self._switch_values(p).tolist()
         folded = {
@@ -88,9 +86,10 @@ class Translation:
         }
         if folded != self._folded:
             tape = self._tape.with_constants(folded)
-            column = emit(tape, self._roots, self._x, self._p, self.externals)
-            cost, rows = ca.vertsplit(column, [0, 1, len(self._roots)])
-            nlp = {"x": self._x, "p": self._p, "f": self.sense * cost, "g": rows}
+            sizes = len(self.variables), len(self.parameters)
+            graph = emit(tape, self._roots, sizes, self.externals)
+            cost, rows = ca.vertsplit(graph.column, [0, 1, len(self._roots)])
+            nlp = {"x": graph.x, "p": graph.p, "f": self.sense * cost, "g": rows}
             self._nlp, self._folded = nlp, folded
         return self._nlp
 
@@ -101,8 +100,8 @@ class Translation:
         function = None
         if places:
             part, roots = tape.extract([flat[place] for place in places])
-            column = emit(part, roots, self._x, self._p, self.externals)
-            function = ca.Function("numbers", [self._p], [column])
+            graph = emit(part, roots, (0, len(self.parameters)), self.externals)
+            function = ca.Function("numbers", [graph.p], [graph.column])
         return _Numbers(np.reshape(known, nodes.shape), np.array(places, int), function)
 
 

@@ -25,10 +25,11 @@ _SAFE_OPERANDS: dict[int, dict[int, float]] = {
 }
 
 
-def guard_branches(tape: Tape, roots: Sequence[int]) -> Sequence[int]:
-    """Add guarded copies of the nodes that need them, and return the new roots."""
+def guard_branches(tape: Tape, roots: Sequence[int]) -> tuple[Tape, Sequence[int]]:
+    """A tape with guards on the nodes that need them, and the roots' places on it."""
     if SELECT not in tape.operations:
-        return roots
+        return tape, roots
+    tape = tape.with_constants({})
     copies: dict[int, int] = {}
     for node, in_use in sorted(_conditions_of_use(tape, roots).items()):
         operation, original = tape.operations[node], list(tape.operands[node])
@@ -44,7 +45,7 @@ def guard_branches(tape: Tape, roots: Sequence[int]) -> Sequence[int]:
                     operands[place] = tape.add(SELECT, choice)
         if operands != original:
             copies[node] = tape.add(operation, operands, tape.data[node])
-    return [copies.get(root, root) for root in roots]
+    return tape.extract([copies.get(root, root) for root in roots])
 
 
 def _conditions_of_use(tape: Tape, roots: Sequence[int]) -> dict[int, int]:

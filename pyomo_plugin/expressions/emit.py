@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial, reduce
-from itertools import pairwise
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -16,11 +17,29 @@ from pyomo_plugin.external.callbacks import ExternalCalls
 _FEW_TERMS = 4  # up to which one sum is quicker without a matrix
 
 
-def emit(tape: Tape, roots: Sequence[int], x: ca.SX, p: ca.SX, externals: ExternalCalls) -> ca.SX:
-    """The roots as a dense column. Guards for branches are added to the tape."""
-    if not roots:
-        return ca.SX(0, 1)
-    roots = guard_branches(tape, roots)
+class Graph(NamedTuple):
+    """SX, or MX if there are external calls."""
+
+    x: Any
+    p: Any
+    column: Any  # dense
+
+
+class _Calls(NamedTuple):
+    """A batch of external calls, for whose results symbols stand in."""
+
+    sites: list[int]
+    operands: list[ca.SX]
+    results: ca.SX
+
+
+def emit(
+    tape: Tape, roots: Sequence[int], sizes: tuple[int, int], externals: ExternalCalls
+) -> Graph:
+    """`sizes` are those of x and p."""
+    x, p = ca.SX.sym("x", sizes[0]), ca.SX.sym("p", sizes[1])
+    calls: list[_Calls] = []
+    tape, roots = guard_branches(tape, roots)
     batches, places = _schedule(tape)
     pool = ca.SX.zeros(len(places))
     scalars: dict[int, ca.SX] = {}  # a deep tree has batches of one, for which indexing is slow
@@ -48,7 +67,8 @@ def emit(tape: Tape, roots: Sequence[int], x: ca.SX, p: ca.SX, externals: Extern
             terms = gather([term for row in operands for term in row])
             values = ca.mtimes(_summing_matrix(data), terms)
         elif operation == CALL:
-            values = ca.vcat(list(map(externals.symbolic, data, map(gather, operands))))
+            values = ca.SX.sym("call", len(batch))
+            calls.append(_Calls(data, list(map(gather, operands)), values))
         else:
             columns = [gather(column) for column in zip(*operands, strict=True)]
             values = _elementwise(operation, columns)
@@ -56,7 +76,20 @@ def emit(tape: Tape, roots: Sequence[int], x: ca.SX, p: ca.SX, externals: Extern
             scalars[batch[0]] = values
         first = places[batch[0]]
         pool.set_nz(values, False, slice(first, first + len(batch)))
-    return gather(roots)
+    graph = Graph(x, p, gather(roots))
+    return _with_calls(graph, calls, externals) if calls else graph
+
+
+def _with_calls(graph: Graph, calls: list[_Calls], externals: ExternalCalls) -> Graph:
+    """Joins SX pieces and callbacks in MX, since the SX of CasADi 3.6 cannot hold a callback."""
+    x, p = ca.MX.sym("x", graph.x.numel()), ca.MX.sym("p", graph.p.numel())
+    symbols, known = ca.vertcat(graph.x, graph.p), ca.vertcat(x, p)
+    for batch in calls:
+        operands = ca.Function("operands", [symbols], [ca.vcat(batch.operands)])(known)
+        cuts = [0, *accumulate(column.numel() for column in batch.operands)]
+        results = map(externals.symbolic, batch.sites, ca.vertsplit(operands, cuts))
+        symbols, known = ca.vertcat(symbols, batch.results), ca.vertcat(known, *results)
+    return Graph(x, p, ca.Function("roots", [symbols], [graph.column])(known))
 
 
 def _schedule(tape: Tape) -> tuple[list[list[int]], list[int]]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from pyomo.common.numeric_types import check_if_numeric_type, native_numeric_types, native_types
 from pyomo.contrib.solver.common.util import IncompatibleModelError
-from pyomo.core.base.units_container import _PyomoUnit
+from pyomo.core.base import units_container
 from pyomo.core.expr import ExternalFunctionExpression, MonomialTermExpression, SumExpression
 from pyomo.core.pyomoobject import PyomoObject
 
@@ -102,7 +102,7 @@ class Recorder:
                 raise IncompatibleModelError(f"the Boolean variable '{leaf.name}' is not fixed")
             node = tape.add(VARIABLE, (), len(self.variables), VARYING)
             self.variables.append(leaf)
-        elif leaf.is_constant() or isinstance(leaf, _PyomoUnit):
+        elif leaf.is_constant() or type(leaf).__module__ == units_container.__name__:
             node = tape.constant(leaf())
         else:
             node = tape.add(PARAMETER, (), len(self.parameters), PARAMETRIC)

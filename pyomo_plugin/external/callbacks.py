@@ -27,7 +27,7 @@ class ExternalCalls:
         self._failure: BaseException | None = None
         self._interrupted: list[int] = []
 
-    def symbolic(self, site: int, operands: ca.SX) -> ca.SX:
+    def symbolic(self, site: int, operands: ca.MX) -> ca.MX:
         size = operands.numel() - 1
         if size not in self._callbacks:
             self._callbacks[size] = _Derivative(self, "external", size, order=0)

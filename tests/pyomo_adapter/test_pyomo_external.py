@@ -14,6 +14,8 @@ from pyomo_support import (
     translated_objective,
 )
 
+import pyomo_plugin
+
 
 def value(x, y):
     return x**2 * math.exp(y)
@@ -156,15 +158,44 @@ def test_compiled_error_shortens_the_step(library):
     assert results.problem.upper_bound == pytest.approx(-2 / math.e)
 
 
+def test_library_sorts_with_its_hosts_routine(demanding_library):
+    m = scalar_model(2.0)
+    m.f = pyo.ExternalFunction(library=demanding_library, function="median")
+    m.row = pyo.Constraint(expr=m.f(9, m.x**2, 1) == 6.25)
+    solve_to_optimality(m)
+    assert m.x.value == pytest.approx(2.5)
+
+
+@pytest.mark.parametrize(
+    ("name", "argument", "expected"),
+    [("null_pointers", 0, 0), ("through_file", "12.5", 12.5), ("seed", 0, 1)],
+)
+def test_library_gets_every_routine_of_its_host(demanding_library, name, argument, expected):
+    m = scalar_model(7.0)
+    m.f = pyo.ExternalFunction(library=demanding_library, function=name)
+    m.row = pyo.Constraint(expr=m.x == m.f(argument))
+    solve_to_optimality(m)
+    assert m.x.value == pytest.approx(expected)
+
+
+def test_compare_with_an_external_function():
+    m = two_variables(**CALLBACKS["fgh"])
+    m.cost = pyo.Objective(expr=m.x**2 + (m.y - 1) ** 2)
+    m.curve = pyo.Constraint(expr=m.f(m.x, m.y) == math.exp(1.5))
+    for found in pyomo_plugin.compare(m, repeats=1).points().values():
+        assert found == pytest.approx({"x": 1, "y": 1.5}, abs=1e-6)
+
+
 @pytest.mark.parametrize(
     ("name", "error", "text"),
     [
-        ("enthalpy", LookupError, "has entropy, gsl_sf_gamma, mix"),
+        ("enthalpy", LookupError, "has entropy, gsl_sf_gamma, median"),
+        ("text", TypeError, "only AMPL's commands"),
         ("mix", TypeError, "takes 3 argument"),
     ],
 )
-def test_wrong_use_of_a_library_is_named(library, name, error, text):
-    m = two_variables(library=library, function=name)
+def test_wrong_use_of_a_library_is_named(demanding_library, name, error, text):
+    m = two_variables(library=demanding_library, function=name)
     m.cost = pyo.Objective(expr=m.f(m.x))
     with pytest.raises(error, match=text):
         solve(m)

@@ -6,14 +6,11 @@ presolve turned on, and no NL file is written here.
 
 import inspect
 import re
-import warnings
 
 import pytest
+from pyomo.contrib.solver.tests.solvers import test_solvers as suite
 
 from pyomo_plugin import MaynePolak
-
-with warnings.catch_warnings(action="ignore", category=pytest.PytestUnknownMarkWarning):
-    from pyomo.contrib.solver.tests.solvers import test_solvers as suite
 
 CASES = [
     pytest.param(group, inspect.getclosurevars(case).nonlocals["func"], id=name)

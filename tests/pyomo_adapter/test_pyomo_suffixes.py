@@ -6,9 +6,18 @@ import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from pyomo_support import HS71_OPTIMUM, hs71, import_suffixes, point, solve, solve_to_optimality
+from pyomo_support import (
+    HS71_OPTIMUM,
+    hs71,
+    import_suffixes,
+    point,
+    scalar_model,
+    solve,
+    solve_to_optimality,
+)
 
 import casadi_mp
+from pyomo_plugin import MaynePolak
 
 SENSES = [pyo.minimize, pyo.maximize]
 
@@ -153,6 +162,35 @@ def test_scaling_factor_reaches_the_solver_and_answers_stay_in_the_models_units(
     assert (options["g_scaling"], options["obj_scaling_factor"]) == ((1, 0.1), 10)
     assert point(m) == pytest.approx(point(plain), abs=1e-7)
     assert list(m.dual.values()) == pytest.approx(list(plain.dual.values()), abs=1e-7)
+
+
+USER_SCALING = {"nlp_scaling_method": "user-scaling"}
+
+
+@pytest.mark.parametrize("sense", SENSES)
+@pytest.mark.parametrize(
+    ("run", "reverses"),
+    [
+        (solve, False),
+        (lambda m: solve(m, options=USER_SCALING), True),
+        (lambda m: solve(m, options=USER_SCALING | {"maximize": True}), False),
+        (lambda m: MaynePolak().solve(m), True),
+        (lambda m: MaynePolak().solve(m, writer_config={"scale_model": False}), False),
+    ],
+)
+def test_negative_objective_factor_reverses_the_sense_where_it_does_for_ipopt(
+    sense, run, reverses, caplog
+):
+    m = import_suffixes(scalar_model(0.5, bounds=(-1, 2)))
+    m.cost = pyo.Objective(expr=3 * m.x, sense=sense)
+    m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    m.scaling_factor[m.cost] = -2
+    run(m)
+    rises = (sense == pyo.maximize) != reverses
+    assert m.x.value == pytest.approx(2 if rises else -1)
+    slopes = m.ipopt_zL_out[m.x], m.ipopt_zU_out[m.x]
+    assert slopes == pytest.approx((0, 3) if rises else (3, 0))
+    assert "negative scaling_factor of 'cost'" in caplog.text
 
 
 def test_scales_of_one_call_do_not_stick_and_unscaled_rows_stay_automatic(calls):

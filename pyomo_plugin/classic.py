@@ -40,12 +40,13 @@ class ClassicMaynePolak:
     """Mayne and Polak's exact-penalty SQP method, for continuous nonlinear models."""
 
     name = type = "mayne_polak"
+    _interface = MaynePolak
 
     def __init__(
         self, options: GivenOptions = None, solver_options: GivenOptions = None, **others: Any
     ) -> None:
         _refuse_unknown(others)
-        self._solver = MaynePolak(writer_config={"scale_model": False})  # as for classic IPOPT
+        self._solver = self._interface(writer_config={"scale_model": False})  # as for IPOPT
         self.config = self._solver.config  # scripts written for "ipopt_v2" expect it
         self.options: Any = Bunch()
         self.set_options(options)

@@ -26,7 +26,7 @@ from pyomo_plugin.values import read_values
 
 @dataclass(frozen=True)
 class Request:
-    options: dict[str, Any]
+    options: dict[str, Any]  # not yet checked
     warmstart: bool
     scale_model: bool  # whether Pyomo would apply `scaling_factor` itself in a call to IPOPT
     output: Callable[[str], None]
@@ -40,7 +40,7 @@ class Outcome:
     result: Result | None  # None when a constant settles the matter
     translation: Translation
     values: dict[str, Vector]
-    maximize: bool  # the solver's option, which reverses the model's sense
+    maximize: bool = False  # the solver's option, which reverses the model's sense
 
 
 class _Built(NamedTuple):
@@ -104,7 +104,7 @@ class _Workspace:
                 result = self._run(translation, values, settings, output, timer)
                 ending = result.status, result.message
         if (result is None or not translation.variables) and options.print_level > 0:
-            output(f"{ending[0].value}: {ending[1]}\n")
+            output(f"mayne_polak: {ending[0].value}: {ending[1]}\n")
         return Outcome(*ending, result, translation, values, settings["maximize"])
 
     def _run(

@@ -79,7 +79,7 @@ class MaynePolak(SolverBase):
         output = _writer(log, config.tee)
         scale_model = config.writer_config.value().get("scale_model", True)
         request = Request(options, config.warmstart, scale_model, output, timer)
-        outcome = self._session.solve(model, request)
+        outcome = self._outcome(model, request)
         results.solver_log = "".join(log)
         with editing_model():
             _describe(results, model, outcome)
@@ -95,6 +95,9 @@ class MaynePolak(SolverBase):
                 results.solution_loader.load_solution()
         results.timing_info.wall_time = time.perf_counter() - started
         return results
+
+    def _outcome(self, model: Any, request: Request) -> Outcome:
+        return self._session.solve(model, request)
 
 
 @cache

@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 from pyomo.gdp import Disjunction
+from pyomo.version import version_info
 from pyomo_support import scalar_model, solve_to_optimality
 
 
@@ -37,6 +38,8 @@ def test_optimal_control_with_dae():
 @pytest.mark.parametrize("algorithm", ["gdpopt.loa", "gdpopt.enumerate"])
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
 def test_gdpopt(algorithm, sense):
+    if algorithm == "gdpopt.loa" and sense == pyo.maximize and version_info < (6, 11):
+        pytest.skip("this GDPopt always minimises its outer approximation")
     m = scalar_model(0.0, bounds=(-10, 10))
     m.y = pyo.Var(bounds=(-10, 10), initialize=0)
     m.cost = pyo.Objective(expr=-int(sense) * (3 * m.x + 4 * m.y), sense=sense)

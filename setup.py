@@ -5,21 +5,10 @@ from pathlib import Path
 
 from setuptools import setup
 
+# The plugin's `builder` is imported on its own, because `casadi_mp` needs what is not built yet.
+sys.path.insert(0, str(Path(__file__).parent / "casadi_mp/plugin"))
 sys.path.insert(0, str(Path(__file__).parent))
 
-from build_support.extensions import BuildExtensions, casadi_requirement, extensions
+from build_support.extensions import BuildExtensions, kernels
 
-setup(
-    install_requires=[
-        casadi_requirement(),
-        "feral-solver",
-        "numpy",
-        "osqp>=1",
-        "piqp>=0.6",
-        "pyomo>=6.11",
-        "scipy",
-        "tqdm",
-    ],
-    ext_modules=extensions(),
-    cmdclass={"build_ext": BuildExtensions},
-)
+setup(ext_modules=[kernels()], cmdclass={"build_ext": BuildExtensions})

@@ -1,100 +1,94 @@
-"""Compiles the two extension modules: the kernels, and the plugin that links to CasADi."""
+"""Compiles the kernels, and a plugin library for each CasADi that the build is to serve."""
 
 from __future__ import annotations
 
-import json
 import os
-import runpy
-import shlex
-import tempfile
-from importlib.metadata import version
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import casadi
 import nanobind
+from builder import BuildError
+from builder.headers import given_version
+from builder.library import build_library
+from builder.releases import RELEASES
+from builder.target import LEFT_OUT, LIBRARIES, Target
+from builder.tools import binding_flags, compile_nanobind
 from setuptools import Extension
 from setuptools.command.build_ext import build_ext
+from setuptools.errors import SetupError
 
-from build_support.casadi_headers import internal_headers
-
-# Importing it as a module would import the package, which is not built yet.
-_CASADI_BUILD = runpy.run_path("casadi_mp/plugin/casadi_build.py")
-_CASADI = Path(casadi.__file__).parent
+_VERSION_VARIABLE = "CASADI_MP_CASADI_VERSION"
 _NANOBIND = Path(nanobind.__file__).parent
-_PLUGIN = "casadi_mp.plugin._nlpsol"
-_WITH_PLUGIN = os.environ.get("CASADI_MP_PLUGIN") != "0"
-
-_INCLUDES = [str(_NANOBIND / "include"), str(_NANOBIND / "ext/robin_map/include")]
-# The domain keeps our nanobind state apart from that of other packages.
-_FLAGS = ["-std=c++17", "-O3", "-g0", "-DNDEBUG", "-fvisibility=hidden", "-DNB_DOMAIN=casadi_mp"]
+_MOST_COMPILERS = 4  # each takes about 1 GB
 
 
-def casadi_requirement() -> str:
-    """CasADi has no stable binary interface, so the plugin needs the version it was built for."""
-    return f"casadi=={version('casadi')}" if _WITH_PLUGIN else "casadi>=3.7"
-
-
-def extensions() -> list[Extension]:
-    kernels = _extension("casadi_mp._kernels", "casadi_mp/kernels")
-    kernels.extra_compile_args += ["-isystem", str(_CASADI / "include/eigen3")]
-    if not _WITH_PLUGIN:
-        return [kernels]
-    plugin = _extension(_PLUGIN, "casadi_mp/plugin/native")
-    # CasADi's flags decide the layout of its classes. The plugin is glue, and gains nothing by -O3.
-    plugin.extra_compile_args += [*shlex.split(casadi.CasadiMeta.compiler_flags()), "-O2"]
-    # No run-time path: `import casadi` has loaded the library by the time that we need it.
-    plugin.library_dirs.append(str(_CASADI))
-    plugin.libraries.append("casadi")
-    return [kernels, plugin]
-
-
-def _extension(name: str, folder: str) -> Extension:
+def kernels() -> Extension:
+    folder, eigen = Path("casadi_mp/kernels"), Path(casadi.__file__).parent / "include/eigen3"
     return Extension(
-        name,
-        sorted(path.as_posix() for path in Path(folder).glob("*.cpp")),
-        include_dirs=list(_INCLUDES),
-        extra_compile_args=list(_FLAGS),
+        "casadi_mp._kernels",
+        sorted(path.as_posix() for path in folder.rglob("*.cpp")),
+        depends=sorted(path.as_posix() for path in folder.rglob("*.hpp")),
+        extra_compile_args=[*binding_flags(_NANOBIND), "-O3", "-isystem", str(eigen)],
         language="c++",
     )
 
 
-def _prepare_plugin(plugin: Extension, scratch: Path) -> None:
-    for folder in (internal_headers(casadi.CasadiMeta.version(), scratch), _CASADI / "include"):
-        plugin.extra_compile_args += ["-isystem", str(folder)]
-    # Parsing CasADi's headers takes most of the time, so all the sources are compiled as one.
-    combined = scratch / "plugin.cpp"
-    combined.write_text("".join(f'#include "{source}"\n' for source in plugin.sources), "utf-8")
-    plugin.sources = [str(combined)]
-    plugin.extra_compile_args += ["-iquote", "."]
+def plugin_targets(installed_only: bool) -> list[Target]:
+    if os.environ.get("CASADI_MP_PLUGIN") == "0":
+        return []
+    installed = Target.installed()
+    known = {target.version.rstrip("+"): target for target in (*RELEASES, installed)}
+    version = os.environ.get(_VERSION_VARIABLE) or given_version()
+    if not version:
+        return [installed] if installed_only else list(known.values())
+    if version not in known:
+        raise BuildError(
+            f"The build is asked for CasADi {version}, but knows only {', '.join(known)}. For "
+            "another, build with CASADI_MP_PLUGIN=0, install that CasADi, and then run "
+            "`python -m casadi_mp.plugin.builder`."
+        )
+    return [known[version]]
 
 
 class BuildExtensions(build_ext):
     def run(self) -> None:
-        # What an earlier build left may be for another CasADi.
-        self.force = True
-        self.parallel = 2
-        with tempfile.TemporaryDirectory() as scratch:
-            for extension in self.extensions:
-                if extension.name == _PLUGIN:
-                    _prepare_plugin(extension, Path(scratch))
-            super().run()
-        self._record_casadi()
+        try:
+            self._build_all()
+        except BuildError as error:
+            raise SetupError(str(error)) from error
 
-    def build_extensions(self) -> None:
-        runtime = self.compiler.compile(
-            [str(_NANOBIND / "src/nb_combined.cpp")],
-            output_dir=self.build_temp,
-            include_dirs=_INCLUDES,
-            extra_postargs=[*_FLAGS, "-O2", "-fno-strict-aliasing"],
-        )
-        for extension in self.extensions:
-            extension.extra_objects = runtime
-        super().build_extensions()
+    def _build_all(self) -> None:
+        targets = plugin_targets(installed_only=bool(self.inplace) and not self.editable_mode)
+        folder = self._plugin_folder(targets)
+        missing = [t for t in targets if self.force or not (folder / t.library_name()).exists()]
+        nanobind_object = Path(self.build_temp, f"nanobind-{nanobind.__version__}.o")
+        if self.force or not nanobind_object.exists():
+            nanobind_object.parent.mkdir(parents=True, exist_ok=True)
+            compile_nanobind(_NANOBIND, nanobind_object)
+        self.extensions[0].extra_objects = [str(nanobind_object)]
+        pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_COMPILERS))
+        try:
+            jobs = [pool.submit(super().run)] + [
+                pool.submit(build_library, target, folder, _NANOBIND, nanobind_object)
+                for target in missing
+            ]
+            for job in jobs:
+                job.result()
+        finally:
+            pool.shutdown(cancel_futures=True)
 
-    def _record_casadi(self) -> None:
-        library = Path(self.get_ext_fullpath(_PLUGIN))
-        library.parent.mkdir(parents=True, exist_ok=True)
-        if not _WITH_PLUGIN:
-            library.unlink(missing_ok=True)
-        built_for = _CASADI_BUILD["identify_casadi"]() if _WITH_PLUGIN else None
-        library.with_name(_CASADI_BUILD["RECORD_NAME"]).write_text(json.dumps(built_for), "utf-8")
+    def _plugin_folder(self, targets: list[Target]) -> Path:
+        """Where the libraries go. A wheel gets none that an earlier build left there."""
+        folder = Path("" if self.inplace else self.build_lib, "casadi_mp/plugin")
+        folder.mkdir(parents=True, exist_ok=True)
+        if not self.inplace:
+            for library in set(folder.glob(LIBRARIES)) - {
+                folder / t.library_name() for t in targets
+            }:
+                library.unlink()
+        if targets:
+            (folder / LEFT_OUT).unlink(missing_ok=True)
+        else:
+            (folder / LEFT_OUT).touch()
+        return folder

@@ -14,9 +14,9 @@ set_up() {
 
     local sources stamp=.venv/installed
     sources=$(cat pyproject.toml setup.py build_support/*.py casadi_mp/kernels/*pp \
-        casadi_mp/plugin/native/*pp | cksum)
-    if ! grep -qsxF "$sources $1" "$stamp" || [ ! -f casadi_mp/plugin/built_for.json ]; then
-        echo "Installing casadi-mp into .venv. Compiling takes a minute or two." >&2
+        casadi_mp/plugin/builder/*.py casadi_mp/plugin/native/*pp | cksum)
+    if ! grep -qsxF "$sources $1" "$stamp" || ! compgen -G 'casadi_mp/_kernels*.so' > /dev/null; then
+        echo "Installing casadi-mp into .venv. Compiling takes a few minutes." >&2
         grep -qsF "$sources" "$stamp" || rm -f "$stamp"
         python -m pip install --quiet --editable "$1"
         echo "$sources $1" >> "$stamp"

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import casadi as ca
@@ -11,119 +12,104 @@ import numpy as np
 
 from casadi_mp.algorithm.problem import Structure
 from casadi_mp.arrays import Pattern, Vector
+from casadi_mp.calling.failures import Failures
+from casadi_mp.direct.interrupts import watching_ctrl_c
+from casadi_mp.direct.model import first_derivatives, lagrangian_hessian, model_function
+from casadi_mp.output.result import Result
+from casadi_mp.plugin.registration import loaded_library
+
+__all__ = ["CasadiOracle", "model_function"]
+
+
+class CasadiOracle:
+    """Serves one solve at a time. The caller writes `parameters` in place."""
+
+    def __init__(self, model: ca.Function, exact_hessian: bool) -> None:
+        first = first_derivatives(model)
+        second = [lagrangian_hessian(model)] if exact_hessian else []
+        self._functions = [model, first, *second]
+        hessian = _pattern(second[0].sparsity_out(0)) if second else None
+        self.structure = Structure(_pattern(first.sparsity_out(1)), hessian)
+        self._tape = _record_tape(self._functions)
+        self._allocate()
+
+    def sibling(self) -> CasadiOracle:
+        """Another for the same model, without the symbolic work."""
+        other = copy.copy(self)
+        other._allocate()
+        return other
+
+    def _allocate(self) -> None:
+        model = self._functions[0]
+        self.parameters, self._f = np.zeros(model.nnz_in(1)), np.zeros(1)
+        self._x, self._multipliers = np.zeros(model.nnz_in(0)), np.zeros(model.nnz_out(1))
+        inputs = [self._x, self.parameters, np.ones(1), self._multipliers]
+        taped = self._tape is not None
+        self._evaluate = self._tape.bind(inputs) if taped else _Buffers(self._functions, inputs)
+
+    def watch(self, solve: Callable[[], Result], silent: bool) -> Result:
+        """Run a solve that uses this oracle. A tape cannot fail, and lets Ctrl-C through."""
+        if isinstance(self._evaluate, _Buffers):
+            return self._evaluate.watch(solve, silent)
+        return solve()
+
+    def values(self, x: Vector, g: Vector) -> float:
+        self._x[:] = x
+        self._evaluate(0, self._f, g)
+        return self._f.item()
+
+    def derivatives(self, x: Vector, gradient: Vector, jacobian: Vector) -> None:
+        self._x[:] = x
+        self._evaluate(1, gradient, jacobian)
+
+    def hessian(self, x: Vector, row_multipliers: Vector, hessian: Vector) -> None:
+        self._x[:], self._multipliers[:] = x, row_multipliers
+        self._evaluate(2, hessian)
 
 
 def _pattern(sparsity: ca.Sparsity) -> Pattern:
     return Pattern.compressed(sparsity.size1(), sparsity.size2(), sparsity.colind(), sparsity.row())
 
 
-def model_function(nlp: Mapping[str, Any]) -> ca.Function:
-    """(x, p) → (f, g), with dense column outputs."""
-    unknown = sorted(set(nlp) - {"x", "p", "f", "g"})
-    if unknown or "x" not in nlp:
-        raise ValueError(
-            f"An nlp has the key 'x' and may have 'p', 'f' and 'g'; got {sorted(nlp)}."
-        )
-    x = nlp["x"]
-    x = x.cat if hasattr(x, "cat") else x
-    kind = type(x)
-    if kind not in (ca.SX, ca.MX) or not (
-        x.is_valid_input() and x.is_dense() and x.numel() in x.shape
-    ):
-        raise ValueError("nlp['x'] must be a dense vector of CasADi symbols (SX or MX).")
-    f, g = kind(nlp.get("f", 0)), kind(nlp.get("g", kind(0, 1)))
-    if f.numel() > 1:
-        raise ValueError(f"nlp['f'] must be a scalar; it is {f.dim()}.")
-    outputs = [ca.densify(f) if f.numel() else kind(0), ca.densify(ca.vec(g))]
-    function = ca.Function(
-        "nlp",
-        [x, kind(nlp.get("p", kind(0, 1)))],
-        outputs,
-        ["x", "p"],
-        ["f", "g"],
-        {"allow_free": True},
-    )
-    if function.has_free():
-        raise ValueError(f"Symbols in neither 'x' nor 'p': {', '.join(function.get_free()[:5])}.")
-    return function
+def _record_tape(functions: Sequence[ca.Function]) -> Any:
+    """The plugin library's faster evaluator, if it is there and takes these. The bits are equal."""
+    library = loaded_library()
+    addresses = [int(function.this) for function in functions]  # type: ignore[attr-defined]
+    return library.record_tape(addresses) if library else None
 
 
-def _first_derivatives(model: ca.Function) -> ca.Function:
-    """(x, p) → (gradient, Jacobian)."""
-    n, m = model.nnz_in(0), model.nnz_out(1)
-    dense = np.zeros(m, bool)
-    if min(n, m) > 500:
-        dense = np.diff(model.jac_sparsity(1, 0).T.colind()) > 4 * math.sqrt(n)
-    if dense.all() or not dense.any():
-        return model.factory("derivatives", ["x", "p"], ["densify:grad:f:x", "jac:g:x"])
-    # With a dense row and a dense column, CasADi would need a sweep for each variable.
-    x: Any
-    p: Any
-    x, p = model.sx_in() if model.is_a("SXFunction") else model.mx_in()
-    f, g = model.call([x, p], True, False)
-    groups = [np.flatnonzero(~dense), np.flatnonzero(dense)]
-    jacobian = ca.vertcat(*(ca.jacobian(g[rows.tolist()], x) for rows in groups))
-    order = np.argsort(np.concatenate(groups)).tolist()
-    return ca.Function("derivatives", [x, p], [ca.densify(ca.gradient(f, x)), jacobian[order, :]])
+class _Buffers:
+    """CasADi's own evaluator, bound once to the input arrays."""
 
+    def __init__(self, functions: Sequence[ca.Function], inputs: Sequence[Vector]) -> None:
+        self._functions, self._inputs = functions, inputs  # the buffers hold bare pointers
+        self._failures = Failures()
+        self._pressed: list[int] = []
+        # CasADi's stub asks for a size that its wrapper supplies.
+        self._buffers: list[Any] = [function.buffer() for function in functions]
+        for function, (buffer, _) in zip(functions, self._buffers, strict=True):
+            for i in range(function.n_in()):
+                buffer.set_arg(i, inputs[i].data)
 
-class _Buffered:
-    """A function bound once to its input and output arrays."""
+    def watch(self, solve: Callable[[], Result], silent: bool) -> Result:
+        with watching_ctrl_c() as self._pressed:
+            result = self._failures.watch(solve, silent)
+            if result.interrupted:
+                self._pressed.clear()
+        return result
 
-    def __init__(self, function: ca.Function, *inputs: Vector) -> None:
-        self._alive = function, inputs  # the buffer holds bare pointers
-        self.outputs = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
-        self._buffer: Any  # CasADi's stub asks for a size that its wrapper supplies
-        self._buffer, self._evaluate = function.buffer()
-        for i, array in enumerate(inputs):
-            self._buffer.set_arg(i, array.data)
-        for i, array in enumerate(self.outputs):
-            self._buffer.set_res(i, array.data)
-
-    def __call__(self) -> list[Vector]:
-        self._evaluate()
-        if self._buffer.ret():
-            for output in self.outputs:
+    def __call__(self, function: int, *outputs: Vector) -> None:
+        buffer, evaluate = self._buffers[function]
+        for i, output in enumerate(outputs):
+            buffer.set_res(i, output.data)
+        try:
+            evaluate()
+            failure = "" if buffer.ret() else None
+        except RuntimeError as error:
+            failure = str(error)
+        if self._pressed:  # an integrator reports Ctrl-C as a failure of its own
+            raise KeyboardInterrupt
+        if failure is not None:
+            for output in outputs:
                 output.fill(math.nan)
-        return self.outputs
-
-
-class CasadiOracle:
-    def __init__(self, model: ca.Function, exact_hessian: bool) -> None:
-        self.parameters = np.zeros(model.nnz_in(1))
-        self._x, self._multipliers = np.zeros(model.nnz_in(0)), np.zeros(model.nnz_out(1))
-        self._values = _Buffered(model, self._x, self.parameters)
-        first = _first_derivatives(model)
-        self._derivatives = _Buffered(first, self._x, self.parameters)
-        hessian = None
-        if exact_hessian:
-            try:
-                second = model.factory(
-                    "hessian",
-                    ["x", "p", "lam:f", "lam:g"],
-                    ["triu:hess:gamma:x:x"],
-                    {"gamma": ["f", "g"]},
-                )
-            except RuntimeError as error:
-                raise ValueError(
-                    "CasADi cannot build this model's exact Hessian. Set the option "
-                    f"hessian_approximation='limited-memory'. CasADi said: {error}"
-                ) from error
-            self._hessian = _Buffered(
-                second, self._x, self.parameters, np.ones(1), self._multipliers
-            )
-            hessian = _pattern(second.sparsity_out(0))
-        self.structure = Structure(_pattern(first.sparsity_out(1)), hessian)
-
-    def values(self, x: Vector, g: Vector) -> float:
-        self._x[:] = x
-        f, g[:] = self._values()
-        return float(f[0])
-
-    def derivatives(self, x: Vector, gradient: Vector, jacobian: Vector) -> None:
-        self._x[:] = x
-        gradient[:], jacobian[:] = self._derivatives()
-
-    def hessian(self, x: Vector, row_multipliers: Vector, hessian: Vector) -> None:
-        self._x[:], self._multipliers[:] = x, row_multipliers
-        hessian[:] = self._hessian()[0]
+            self._failures.report(self._functions[function].name(), failure)

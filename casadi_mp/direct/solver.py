@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-import math
-import threading
+import copy
 from collections.abc import Callable, Mapping
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
-import numpy as np
+import casadi as ca
 from numpy.typing import ArrayLike
 
-from casadi_mp.algorithm.problem import Names
+from casadi_mp.algorithm.problem import Names, Oracle, Structure
 from casadi_mp.arrays import Vector
-from casadi_mp.direct.oracle import CasadiOracle, model_function
+from casadi_mp.calling.arguments import Converter, stacked
+from casadi_mp.calling.pool import borrow
+from casadi_mp.direct.model import model_function
+from casadi_mp.direct.oracle import CasadiOracle
 from casadi_mp.engine.engine import Engine
 from casadi_mp.engine.inputs import require_numbers
 from casadi_mp.options import Options, resolve_options
@@ -21,27 +24,46 @@ from casadi_mp.output.result import Result
 Output = Callable[[str], object]
 
 
-def _vector(name: str, given: ArrayLike | None, size: int, default: float) -> Vector:
-    try:
-        values = np.array(default if given is None else given, float).ravel("F")
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must hold numbers: {error}") from error
-    if len(values) <= 1:
-        return np.full(size, values[0] if len(values) else default)
-    if len(values) != size:
-        raise ValueError(f"{name} has {len(values)} entries; the model needs {size}.")
-    return values
+class ParametricOracle(Oracle, Protocol):
+    structure: Structure
+    parameters: Vector  # written in place before each solve
+
+
+# What another adapter may pass for an `nlp`. The argument says whether the Hessian is needed.
+OracleMaker = Callable[[bool], ParametricOracle]
+
+
+class _CasadiOracles:
+    """Differentiates a model at most once for each kind of Hessian."""
+
+    def __init__(self, model: ca.Function) -> None:
+        self.model = model
+        self._first: dict[bool, CasadiOracle] = {}
+
+    def __call__(self, exact_hessian: bool) -> CasadiOracle:
+        if exact_hessian in self._first:
+            return self._first[exact_hessian].sibling()
+        oracle = self._first[exact_hessian] = CasadiOracle(self.model, exact_hessian)
+        return oracle
+
+    def __reduce__(self) -> tuple[type, tuple[ca.Function]]:
+        return _CasadiOracles, (self.model,)
+
+
+class _Workspace(NamedTuple):
+    oracle: ParametricOracle
+    engine: Engine
 
 
 class Solver:
-    """Builds the derivatives of `nlp` once, for any number of solves.
+    """Builds the derivatives of `nlp` once, for any number of solves, which may overlap.
 
     `output` takes the log's text in place of `sys.stdout`; `names` words the messages.
     """
 
     def __init__(
         self,
-        nlp: Mapping[str, Any],
+        nlp: Mapping[str, Any] | OracleMaker,
         options: Mapping[str, Any] | None = None,
         *,
         names: Names | None = None,
@@ -49,18 +71,30 @@ class Solver:
     ) -> None:
         self._given, self._names, self._output = dict(options or {}), names or Names(), output
         self._options = resolve_options(self._given)
-        self._model = model_function(nlp)
-        self._n, self._m = self._model.nnz_in(0), self._model.nnz_out(1)
-        self._built: dict[tuple[str, int], tuple[CasadiOracle, Engine]] = {}
-        self._lock = threading.Lock()
-        self._workspace(self._options)
+        self._make_oracle: OracleMaker
+        parameters = None
+        if callable(nlp) and not isinstance(nlp, ca.Function):
+            self._make_oracle = nlp
+        else:
+            model = model_function(nlp)
+            self._make_oracle, parameters = _CasadiOracles(model), model.sparsity_in(1)
+        first = self._new_workspace(self._options)
+        self._idle = {_kind(self._options): [first]}
+        if parameters is None:
+            parameters = ca.Sparsity.dense(len(first.oracle.parameters))
+        jacobian = first.oracle.structure.jacobian
+        self._convert = Converter(jacobian.columns, parameters, jacobian.rows)
 
-    def _workspace(self, options: Options) -> tuple[CasadiOracle, Engine]:
-        key = options.hessian_approximation, options.limited_memory_max_history
-        if key not in self._built:
-            oracle = CasadiOracle(self._model, options.hessian_approximation == "exact")
-            self._built[key] = oracle, Engine(oracle.structure, options, self._names)
-        return self._built[key]
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_idle": {}}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Solver:
+        """Only the workspaces ever change, and a copy makes its own."""
+        return copy.copy(self)
+
+    def _new_workspace(self, options: Options) -> _Workspace:
+        oracle = self._make_oracle(options.hessian_approximation == "exact")
+        return _Workspace(oracle, Engine(oracle.structure, options, self._names))
 
     def solve(
         self,
@@ -77,25 +111,28 @@ class Solver:
         output: Output | None = None,
     ) -> Result:
         """Takes `nlpsol`'s arguments. `options` override the constructor's for this call."""
-        n, m = self._n, self._m
         chosen = resolve_options({**self._given, **options}) if options else self._options
-        start = _vector("x0", x0, n, 0.0)
-        parameters = _vector("p", p, self._model.nnz_in(1), 0.0)
-        require_numbers("p", parameters)
-        lower = np.concatenate(
-            [_vector("lbx", lbx, n, -math.inf), _vector("lbg", lbg, m, -math.inf)]
+        given = self._convert(
+            dict(x0=x0, p=p, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg, lam_x0=lam_x0, lam_g0=lam_g0)
         )
-        upper = np.concatenate([_vector("ubx", ubx, n, math.inf), _vector("ubg", ubg, m, math.inf)])
-        multipliers = np.concatenate(
-            [_vector("lam_x0", lam_x0, n, 0.0), _vector("lam_g0", lam_g0, m, 0.0)]
-        )
-        with self._lock:
-            oracle, engine = self._workspace(chosen)
-            oracle.parameters[:] = parameters
+        require_numbers("p", given["p"])
+        idle = self._idle.setdefault(_kind(chosen), [])
+        oracle, engine = workspace = borrow(idle, lambda: self._new_workspace(chosen))
+        try:
+            oracle.parameters[:] = given["p"]
             engine.use(chosen)
-            return engine.solve(
-                oracle, start, lower, upper, multipliers, None, output or self._output
-            )
+            log = output or self._output
+            run = partial(engine.solve, oracle, given["x0"], *stacked(given), None, log)
+            if isinstance(oracle, CasadiOracle):
+                return oracle.watch(run, silent=chosen.print_level == 0)
+            return run()
+        finally:
+            idle.append(workspace)
+
+
+def _kind(options: Options) -> tuple[str, int]:
+    """Options that agree in this can share a workspace."""
+    return options.hessian_approximation, options.limited_memory_max_history
 
 
 def solve(

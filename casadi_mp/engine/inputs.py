@@ -30,15 +30,24 @@ def check_call(x0: Vector, lower: Vector, upper: Vector, multipliers: Vector, na
         require_numbers(f"lb{suffix}", low, label)
         require_numbers(f"ub{suffix}", high, label)
         require_numbers(f"lam_{suffix}0", multipliers[part], label)
-        for i in map(int, np.flatnonzero(~(high - low >= 0))):
+        if (crossed := ~(high - low >= 0)).any():
+            i = int(crossed.argmax())
+            lowest, highest = _told_apart(float(low[i]), float(high[i]))
             raise ValueError(
-                f"No value of {label(i)} lies between its lower bound lb{suffix}[{i}] = {low[i]:g} "
-                f"and its upper bound ub{suffix}[{i}] = {high[i]:g}."
+                f"No value of {label(i)} lies between its lower bound lb{suffix}[{i}] = {lowest} "
+                f"and its upper bound ub{suffix}[{i}] = {highest}."
             )
     for name, values, label in (
         ("x0", x0, names.variable),
         ("lam_x0", multipliers[:n], names.variable),
         ("lam_g0", multipliers[n:], names.row),
     ):
-        for i in map(int, np.flatnonzero(np.isinf(values))):
+        if (infinite := np.isinf(values)).any():
+            i = int(infinite.argmax())
             raise ValueError(f"{name}[{i}] is infinite (for {label(i)}).")
+
+
+def _told_apart(first: float, second: float) -> tuple[str, str]:
+    """Short forms, or all the digits where the two differ only by rounding."""
+    short = f"{first:g}", f"{second:g}"
+    return short if short[0] != short[1] else (repr(first), repr(second))

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import traceback
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 
 from casadi_mp.algorithm.problem import Names, Oracle, Structure
 from casadi_mp.arrays import Pattern, Vector
+from casadi_mp.calling.failures import EvaluationError, Failures
+from casadi_mp.calling.pool import borrow
 from casadi_mp.engine.engine import Engine
 from casadi_mp.engine.inputs import require_numbers
 from casadi_mp.options import resolve_options
 from casadi_mp.options.declaration import SPECS, Options
 from casadi_mp.options.ipopt_habits import IPOPT_ONLY
 from casadi_mp.output.result import Iteration, Result
-from casadi_mp.plugin.failures import Failures
 from casadi_mp.status import Status
 
 
@@ -42,34 +45,28 @@ class Workspace:
         self._inputs = np.empty(sum(sizes))
         *self._arguments, self._parameters = np.split(self._inputs, np.cumsum(sizes[:-1]))
 
-    def solve(self, call: Call) -> Result:
+    def solve(self, call: Call, silent: bool) -> Result:
         call.begin(self._inputs, self)
         if self._parameters.size:
             require_numbers("p", self._parameters)
-        x0, lower, upper, multipliers = self._arguments
         observer = call.observe if call.has_callback else None
-        self.failures.begin()
-        try:
-            result = self.engine.solve(call, x0, lower, upper, multipliers, observer)
-        finally:
-            self.failures.end()
-        if self.failures.latest and not result.success:
-            result.message += f" The last evaluation that failed was {self.failures.latest}"
-        return result
+        x0, lower, upper, multipliers = self._arguments
+        solve = partial(self.engine.solve, call, x0, lower, upper, multipliers, observer)
+        return self.failures.watch(solve, silent)
 
 
 class Backend:
     """Lends each call a workspace. There are only as many as calls have ever overlapped."""
 
     def __init__(self, options: Mapping[str, Any], also_ignored: Sequence[str] = ()) -> None:
-        self._options = resolve_options(options, also_ignored)
+        self._options = resolve_options(_nested(options), also_ignored)
         self.needs_hessian = self._options.hessian_approximation == "exact"
         self.silent = self._options.print_level == 0
 
     @classmethod
     def restored(cls, options: Mapping[str, Any]) -> Backend:
         """For a loaded solver. Its author has already had the warning about IPOPT's options."""
-        return cls({k: v for k, v in options.items() if k in SPECS or k not in IPOPT_ONLY})
+        return cls({k: v for k, v in _nested(options).items() if k in SPECS or k not in IPOPT_ONLY})
 
     def prepare(
         self,
@@ -78,12 +75,13 @@ class Backend:
         parameter_count: int,
         row_is_bound: Sequence[bool],
         failures_fatal: bool,
+        failures_shown: bool,
     ) -> None:
         """Take the model's structure. `row_is_bound` is empty without `detect_simple_bounds`."""
         self._structure = Structure(jacobian, hessian)
         stacked = jacobian.columns + jacobian.rows
         self._input_sizes = (jacobian.columns, stacked, stacked, stacked, parameter_count)
-        self._failures_fatal = failures_fatal
+        self._failure_rules = failures_fatal, failures_shown
         self._names = Names()
         if any(row_is_bound):
             kept = [row for row, is_bound in enumerate(row_is_bound) if not is_bound]
@@ -92,18 +90,15 @@ class Backend:
         self._idle = [self._new_workspace()]
 
     def solve(self, call: Call) -> Result:
+        workspace = borrow(self._idle, self._new_workspace)
         try:
-            workspace = self._idle.pop()
-        except IndexError:
-            workspace = self._new_workspace()
-        try:
-            return workspace.solve(call)
+            return workspace.solve(call, self.silent)
         finally:
             self._idle.append(workspace)
 
     def _new_workspace(self) -> Workspace:
         engine = Engine(self._structure, self._options, self._names)
-        return Workspace(engine, self._input_sizes, Failures(self._failures_fatal))
+        return Workspace(engine, self._input_sizes, Failures(*self._failure_rules))
 
 
 def stats(outcome: Result | Workspace | type[KeyboardInterrupt] | None) -> dict[str, Any]:
@@ -117,6 +112,19 @@ def stats(outcome: Result | Workspace | type[KeyboardInterrupt] | None) -> dict[
         return {"return_status": "Unset", "iter_count": done, "iterations": columns}
     status = Status.USER_STOP.value if outcome is KeyboardInterrupt else "Unset"
     return {"return_status": status, "iter_count": 0}
+
+
+def describe(error: BaseException) -> str:
+    """The text under which a Python exception travels through CasADi."""
+    if isinstance(error, ValueError | EvaluationError | Warning):
+        return str(error)
+    return "".join(traceback.format_exception(error))
+
+
+def _nested(options: Mapping[str, Any]) -> dict[str, Any]:
+    """CasADi 3.6 leaves a name such as IPOPT's "resto.tol" whole. Later ones make a block of it."""
+    parts = [(*name.partition("."), value) for name, value in options.items()]
+    return {block: {rest: value} if dot else value for block, dot, rest, value in parts}
 
 
 def _keep_row_scales(options: Options, kept: Sequence[int], row_count: int) -> Options:

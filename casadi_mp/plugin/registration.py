@@ -1,59 +1,59 @@
-"""Loads the plugin library, but only into the CasADi that it was compiled for.
+"""Loads the plugin library that was compiled for the installed CasADi.
 
-CasADi checks no binary interface, so a mismatch would crash. A fault here is a warning, because
+CasADi checks no binary interface, so any other would crash. A fault here is a warning, because
 `casadi_mp.solve` and the Pyomo adapter work without the library.
 """
 
 from __future__ import annotations
 
-import json
+import sys
 import warnings
-from importlib import import_module
+from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
+from types import ModuleType
 
-from casadi_mp.plugin.casadi_build import RECORD_NAME, identify_casadi
+from casadi_mp.plugin import builder
+from casadi_mp.plugin.builder.target import LEFT_OUT, PLUGIN_FOLDER, Target
 from casadi_mp.plugin.description import describe_solver
 
-_REBUILD = (
-    "run `pip install setuptools nanobind` and then, in the source folder of casadi-mp, "
-    "`pip install --no-build-isolation .`"
-)
+_MODULE = "casadi_mp.plugin._nlpsol"
 
 
 def register() -> None:
     """Enter `mayne_polak` in CasADi's table of solvers, or warn why that cannot be done."""
-    fault = _load()
-    if fault:
-        warnings.warn(
-            f"casadi.nlpsol and Opti cannot use mayne_polak: {fault}", RuntimeWarning, stacklevel=2
-        )
-
-
-def _load() -> str | None:
+    if (PLUGIN_FOLDER / LEFT_OUT).exists() or builder.__name__ in sys.orig_argv:
+        return
+    target = Target.installed()
+    library = PLUGIN_FOLDER / target.library_name()
+    if not library.exists():
+        _warn(f"casadi-mp has no plugin library for this build of CasADi {target.version}")
+        return
     try:
-        built_for = json.loads(Path(__file__).with_name(RECORD_NAME).read_text("utf-8"))
-    except (OSError, ValueError):
-        return f"the plugin library has not been built. To build it, {_REBUILD}."
-    if built_for is None:  # left out on request
-        return None
-    installed = identify_casadi()
-    if built_for != installed:
-        return _mismatch(built_for["version"], installed["version"])
-    try:
-        library = import_module("casadi_mp.plugin._nlpsol")
+        _load(library).register_plugin(describe_solver())
     except ImportError as error:
-        return f"the plugin library does not load ({error}). To build it again, {_REBUILD}."
-    library.register_plugin(describe_solver())
-    return None
+        _warn(f"the plugin library does not load ({error})")
 
 
-def _mismatch(built_for: str, installed: str) -> str:
-    if built_for == installed:
-        return (
-            f"the plugin was compiled for a different build of CasADi {installed}. "
-            f"To compile it for this one, {_REBUILD}."
-        )
-    return (
-        f"the plugin was compiled for CasADi {built_for}, but CasADi {installed} is installed. "
-        f"Run `pip install casadi=={built_for}`. Or, to keep {installed}, {_REBUILD}."
+def loaded_library() -> ModuleType | None:
+    return sys.modules.get(_MODULE)
+
+
+def _load(library: Path) -> ModuleType:
+    if _MODULE not in sys.modules:
+        spec = spec_from_file_location(_MODULE, library)
+        assert spec is not None and spec.loader is not None
+        module = module_from_spec(spec)
+        spec.loader.exec_module(module)
+        sys.modules[_MODULE] = module
+    return sys.modules[_MODULE]
+
+
+def _warn(fault: str) -> None:
+    import shlex
+
+    command = shlex.join([sys.executable, "-m", builder.__name__])
+    warnings.warn(
+        f"casadi.nlpsol and Opti cannot use mayne_polak: {fault}. To compile one, run `{command}`.",
+        RuntimeWarning,
+        stacklevel=3,
     )

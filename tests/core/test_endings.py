@@ -98,7 +98,7 @@ def test_an_invalid_number_names_its_function(nlp, words):
 def test_the_model_is_evaluated_only_inside_the_bounds():
     nlp, arguments = hs071()
     solver = casadi_mp.Solver(nlp, QUIET)
-    ((oracle, _),) = solver._built.values()
+    [[(oracle, _)]] = solver._idle.values()
     seen, values = [], oracle.values
     oracle.values = lambda point, rows: (seen.append(point.copy()), values(point, rows))[1]
     assert solver.solve(**{**arguments, "x0": [-3, 9, 9, 0]}).success

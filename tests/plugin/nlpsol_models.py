@@ -16,6 +16,8 @@ HS71_DATA = {"x0": [1, 5, 5, 1], "lbx": 1, "ubx": 5, "lbg": [25, 40], "ubg": [ca
 HS71_PARAMETRIC_DATA = {**HS71_DATA, "p": [0.3, -0.5]}
 OUTPUTS = ("x", "f", "g", "lam_x", "lam_g", "lam_p")
 
+CASADI = tuple(map(int, ca.__version__.split(".")[:2]))
+
 _QUIET = {
     "mayne_polak": {"print_level": 0, "tol": 1e-10},
     "ipopt": {"print_level": 0, "tol": 1e-10, "sb": "yes", "bound_relax_factor": 0},

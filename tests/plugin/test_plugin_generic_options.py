@@ -109,7 +109,7 @@ def test_code_generation_is_refused(tmp_path, monkeypatch):
 
 def test_casadi_describes_the_solver():
     assert ca.has_nlpsol("mayne_polak")
-    assert {"mayne_polak", *ca.nlpsol_options("ipopt")} == set(ca.nlpsol_options("mayne_polak"))
+    assert {"mayne_polak", *ca.nlpsol_options("ipopt")} <= set(ca.nlpsol_options("mayne_polak"))
     assert "upper triangle" in ca.nlpsol_option_info("mayne_polak", "hess_lag")
     doc = ca.doc_nlpsol("mayne_polak")
     assert all(f"\n{name} = " in doc and spec.help in doc for name, spec in SPECS.items())

@@ -2,7 +2,7 @@
 
 import os
 import signal
-import threading
+import subprocess
 
 import casadi as ca
 import numpy as np
@@ -15,6 +15,8 @@ from nlpsol_models import (
     hs71,
     make_solver,
 )
+
+import casadi_mp
 
 
 @pytest.fixture(autouse=True)
@@ -73,12 +75,33 @@ def test_inside_an_integrator():
     y, x = ca.SX.sym("y", 2), ca.MX.sym("x", 2)
     oscillator = {"x": y, "ode": ca.vertcat(y[1], -y[0])}
     endless = ca.integrator("endless", "cvodes", oscillator, 0, 1e12, {"max_num_steps": 10**8})
-    solver = make_solver({"x": x, "f": ca.sumsqr(endless(x0=x)["xf"])})
-    press = threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT])
-    with pytest.raises(KeyboardInterrupt):
-        press.start()
+    nlp = {"x": x, "f": ca.sumsqr(endless(x0=x)["xf"])}
+    solver, direct = make_solver(nlp), casadi_mp.Solver(nlp, {"print_level": 0})
+    # Another process presses, since CasADi 3.6 lets no thread of ours run meanwhile.
+    command = f"sleep 0.2; kill -INT {os.getpid()}"
+    with subprocess.Popen(command, shell=True), pytest.raises(KeyboardInterrupt):
         solver(x0=1e6)
     assert solver.stats()["return_status"] == "User_Requested_Stop"
+    with subprocess.Popen(command, shell=True), pytest.raises(KeyboardInterrupt):
+        direct.solve(x0=1e6)
+
+
+@pytest.mark.parametrize("evaluations", [1, 12], ids=["at the start", "later"])
+def test_error_on_fail_names_it(evaluations):
+    points = []
+
+    def objective(x):
+        points.append(x)
+        if len(points) == evaluations:
+            raise KeyboardInterrupt
+        return np.cosh(x[0] - 1)
+
+    function, x = PythonFunction(objective, 1), ca.MX.sym("x")
+    own = {"hessian_approximation": "bfgs", "tol": 1e-6}
+    solver = make_solver({"x": x, "f": function(x)}, own=own, error_on_fail=True)
+    with pytest.raises(RuntimeError, match="KeyboardInterrupt"):
+        solver(x0=4)
+    assert float(solver(x0=4)["x"]) == pytest.approx(1, abs=1e-5)
 
 
 def test_opti_reports_it_as_a_failure_and_keeps_the_iterate():

@@ -81,7 +81,7 @@ print_growth(fail, 1000)
     [
         pytest.param("", id="a global"),
         pytest.param("cycle = [solver]; cycle.append(cycle); del solver", id="in a cycle"),
-        pytest.param("ca.kept = solver.map(2, 'thread'); ca.kept(**HS71_DATA)", id="in a module"),
+        pytest.param("ca.kept = solver.map(2); ca.kept(**HS71_DATA)", id="in a module"),
         pytest.param("import atexit; atexit.register(solver, **HS71_DATA)", id="used at exit"),
     ],
 )

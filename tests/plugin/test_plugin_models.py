@@ -4,6 +4,7 @@ import casadi as ca
 import numpy as np
 import pytest
 from nlpsol_models import (
+    CASADI,
     IterationCallback,
     PythonFunction,
     assert_agrees_with_ipopt,
@@ -145,6 +146,9 @@ def test_a_missing_hessian_points_to_limited_memory():
 
 @pytest.mark.parametrize("parallelization", ["serial", "thread"])
 def test_an_exception_in_a_callback_reaches_the_user(parallelization):
+    if parallelization == "thread" and CASADI < (3, 7):
+        pytest.skip("its threaded maps cannot call Python")
+
     def guarded(x):
         if broken and x[0] > 0.5:
             raise ValueError("the table ends at 0.5")

@@ -4,6 +4,7 @@ import casadi as ca
 import numpy as np
 import pytest
 from nlpsol_models import (
+    CASADI,
     HS71_DATA,
     HS71_OPTIMUM,
     HS71_PARAMETRIC_DATA,
@@ -87,7 +88,8 @@ def test_a_function_buffer_gives_the_same_result_and_fresh_counts():
     evaluate()
     evaluate()
     np.testing.assert_array_equal(x, expected)
-    assert buffer.stats()["n_call_nlp_f"] == count
+    if CASADI >= (3, 7):  # before that, a buffer has no statistics
+        assert buffer.stats()["n_call_nlp_f"] == count
 
 
 def test_history_has_ipopts_keys_and_one_entry_for_each_iterate():

@@ -9,7 +9,14 @@ from pathlib import Path
 import casadi as ca
 import numpy as np
 import pytest
-from nlpsol_models import HS71_PARAMETRIC_DATA, assert_same_solution, hs71, make_solver, run_python
+from nlpsol_models import (
+    CASADI,
+    HS71_PARAMETRIC_DATA,
+    assert_same_solution,
+    hs71,
+    make_solver,
+    run_python,
+)
 
 # Saved by 0.1.0 under CasADi 3.8.0: make_solver(hs71(parametric=True), own={"max_iter": 50}).
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format_1.casadi"
@@ -50,6 +57,7 @@ def test_loading_does_not_repeat_the_warning_about_ipopts_options():
         assert ca.Function.deserialize(saved).class_name() == "MaynePolak"
 
 
+@pytest.mark.skipif(CASADI < (3, 8), reason="CasADi cannot read what a later CasADi saved")
 def test_format_1_still_opens():
     expected = make_solver(hs71(parametric=True), "ipopt")(**HS71_PARAMETRIC_DATA)
     assert_same_solution(ca.Function.load(str(FORMAT_1))(**HS71_PARAMETRIC_DATA), expected)

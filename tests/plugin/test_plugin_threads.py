@@ -1,7 +1,9 @@
 """Threads give the serial results. Each test has its own process, so a deadlock only times out."""
 
 import pytest
-from nlpsol_models import run_python
+from nlpsol_models import CASADI, HS71_DATA, hs71, make_solver, run_python
+
+threaded_map = pytest.mark.skipif(CASADI < (3, 7), reason="its threaded maps cannot call Python")
 
 SET_UP = """
 from concurrent.futures import ThreadPoolExecutor
@@ -27,13 +29,16 @@ serial = np.hstack([solve(solver, p) for p in parameters.T])
 @pytest.mark.parametrize(
     "threaded",
     [
-        pytest.param("solve(solver.map(64, 'thread', 4), parameters)", id="map"),
+        pytest.param(
+            "solve(solver.map(64, 'thread', 4), parameters)", id="map", marks=threaded_map
+        ),
         pytest.param("in_threads(lambda p: solve(solver, p))", id="one shared solver"),
         pytest.param("in_threads(lambda p: solve(make_solver(nlp), p))", id="a solver each"),
         pytest.param(
             "solve(make_solver(nlp, own={'print_level': 5}, print_time=True, monitor=['nlp_f'])"
             ".map(64, 'thread', 4), parameters)",
             id="all printing",
+            marks=threaded_map,
         ),
     ],
 )
@@ -42,6 +47,14 @@ def test_results_are_the_serial_ones_bit_for_bit(threaded):
     assert run.stdout.endswith("True\n")
 
 
+@pytest.mark.skipif(CASADI >= (3, 7), reason="only CasADi 3.6 holds the GIL")
+def test_a_threaded_map_that_would_hang_is_refused(capfd):
+    with pytest.raises(RuntimeError):
+        make_solver(hs71()).map(2, "thread")(**HS71_DATA)
+    assert "Use a serial map" in capfd.readouterr().err
+
+
+@threaded_map
 def test_a_model_that_calls_python_from_its_own_threads():
     run = run_python(
         """

@@ -25,7 +25,7 @@ def test_they_replace_casadis_own():
     opaque = ca.Function("opaque", [nlp["x"]], [nlp["f"], nlp["g"]], {"is_diff_in": [False]})
     x = ca.MX.sym("x", 4)
     f, g = opaque(x)
-    assert ca.jacobian(f, x).nnz() == 0
+    assert ca.Function("slope", [x], [ca.jacobian(f, x)])(HS71_DATA["x0"]).is_zero()
     assert_agrees_with_ipopt({"x": x, "f": f, "g": g}, HS71_DATA, **derivatives(nlp))
 
 

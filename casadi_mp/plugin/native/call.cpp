@@ -2,6 +2,8 @@
 
 #include <optional>
 
+#include "bound_tape.hpp"
+
 namespace casadi_mp {
 
 using namespace casadi;
@@ -30,12 +32,12 @@ class Stopwatch {
   Clock::time_point start_ = Clock::now();
 };
 
-// Runs CasADi code without the GIL, and returns the text of its exception, if any.
+// Runs CasADi code, without the GIL if it can, and returns the text of its exception, if any.
 template <class Work>
 std::optional<std::string> attempt(Work work) {
   std::optional<std::string> error;
   {
-    WithoutGil released;
+    WithoutGil released(casadi_runs_without_gil);
     try {
       work();
     } catch (const std::exception& exception) {
@@ -74,14 +76,29 @@ void Call::begin(nb::handle inputs, nb::handle workspace) {
   failures_ = workspace.attr("failures");
 }
 
-// Evaluates one output of a function. A failure gives NaN, unless Python decides to raise.
+// A failure gives NaN, unless Python decides to raise.
 void Call::evaluate(const ModelFunction& model, std::initializer_list<const double*> inputs,
-                    casadi_int output, double* values) {
+                    double* values) {
+  double* const end = values + model.function->nnz_out(model.output);
+  if (model.tape) {
+    Stopwatch stopwatch(*model.timing, solver_.record_time_);
+    evaluate_stage(*model.tape, model.stage, inputs.begin(), values, *model.work);
+  } else if (!run_function(model, inputs, values)) {
+    std::fill(values, end, casadi::nan);
+    return;
+  }
+  auto finite = [](double value) { return std::isfinite(value); };
+  if (solver_.eval_errors_fatal_ && !std::all_of(values, end, finite))
+    failures_.attr("report")(model.name, "the result holds NaN or infinity");
+}
+
+bool Call::run_function(const ModelFunction& model, std::initializer_list<const double*> inputs,
+                        double* values) {
   Memory& m = memory();
   const Function& function = *model.function;
   std::copy(inputs.begin(), inputs.end(), m.arg);
   std::fill_n(m.res, function.n_out(), nullptr);
-  m.res[output] = values;
+  m.res[model.output] = values;
   int flag = 0;
   const auto error = attempt([&] {
     if (model.monitored) {
@@ -91,22 +108,17 @@ void Call::evaluate(const ModelFunction& model, std::initializer_list<const doub
       flag = function(m.arg, m.res, m.iw, m.w);
     }
   });
-  const casadi_int size = function.nnz_out(output);
-  if (error || flag > 0) {
-    std::fill_n(values, size, casadi::nan);
-    failures_.attr("report")(model.name, error.value_or("the evaluation failed"));
-  } else if (solver_.eval_errors_fatal_ &&
-             !std::all_of(values, values + size, [](double v) { return std::isfinite(v); })) {
-    failures_.attr("report")(model.name, "the result holds NaN or infinity");
-  }
+  if (!error && flag <= 0) return true;
+  failures_.attr("report")(model.name, error.value_or(""));
+  return false;
 }
 
 double Call::values(nb::handle x, nb::handle g) {
   Memory& m = memory();
   Doubles point(x, solver_.nx_), rows(g, solver_.ng_, PyBUF_WRITABLE);
   double f = 0;
-  evaluate(m.objective, {point.data(), m.d_nlp.p}, 0, &f);
-  if (solver_.ng_ > 0) evaluate(m.rows, {point.data(), m.d_nlp.p}, 0, rows.data());
+  evaluate(m.objective, {point.data(), m.d_nlp.p}, &f);
+  if (solver_.ng_ > 0) evaluate(m.rows, {point.data(), m.d_nlp.p}, rows.data());
   return f;
 }
 
@@ -115,10 +127,10 @@ void Call::derivatives(nb::handle x, nb::handle gradient, nb::handle jacobian) {
   const casadi_int nonzeros = m.jacobian.function->nnz_out(1);
   Doubles point(x, solver_.nx_), slopes(gradient, solver_.nx_, PyBUF_WRITABLE),
       entries(jacobian, nonzeros, PyBUF_WRITABLE);
-  evaluate(m.gradient, {point.data(), m.d_nlp.p}, 1, slopes.data());
+  evaluate(m.gradient, {point.data(), m.d_nlp.p}, slopes.data());
   const Sparsity& sparsity = m.gradient.function->sparsity_out(1);
   if (!sparsity.is_dense()) densify_in_place(sparsity, slopes.data());
-  if (nonzeros > 0) evaluate(m.jacobian, {point.data(), m.d_nlp.p}, 1, entries.data());
+  if (nonzeros > 0) evaluate(m.jacobian, {point.data(), m.d_nlp.p}, entries.data());
 }
 
 void Call::hessian(nb::handle x, nb::handle row_multipliers, nb::handle hessian) {
@@ -126,7 +138,7 @@ void Call::hessian(nb::handle x, nb::handle row_multipliers, nb::handle hessian)
   if (!m.hessian.function) throw std::runtime_error("this solver has no exact Hessian");
   Doubles point(x, solver_.nx_), weights(row_multipliers, solver_.ng_),
       entries(hessian, m.hessian.function->nnz_out(0), PyBUF_WRITABLE);
-  evaluate(m.hessian, {point.data(), m.d_nlp.p, &one, weights.data()}, 0, entries.data());
+  evaluate(m.hessian, {point.data(), m.d_nlp.p, &one, weights.data()}, entries.data());
 }
 
 // Calls iteration_callback, and returns whether it asks to stop.
@@ -147,7 +159,7 @@ bool Call::observe(casadi_int iteration, double f, nb::handle values, nb::handle
     nlp.lam_x = restored.data();
     nlp.g = nlp.lam_x + n;
     nlp.lam_g = nlp.g + user_rows;
-    casadi_nlpsol_detect_bounds_after(&nlp);
+    restore_user_rows(nlp);
     write_bound_rows(nlp);
   }
   m.arg[NLPSOL_X] = nlp.z;
@@ -182,12 +194,15 @@ void Call::finish(nb::handle result, bool parameter_multipliers) {
   nlp.objective = nb::cast<double>(result.attr("f"));
   nb::object status = result.attr("status");
   m.success = nb::cast<bool>(status.attr("success"));
-  if (!m.success && nb::cast<bool>(status.attr("limited")))
+  if (m.success) {
+    m.unified_return_status = SOLVER_RET_SUCCESS;
+  } else if (nb::cast<bool>(status.attr("limited"))) {
     m.unified_return_status = SOLVER_RET_LIMITED;
+  }
   m.outcome.object = nb::borrow(result);
 
   if (!parameter_multipliers || !nlp.lam_p) return;
-  evaluate(m.lagrangian_gradient, {nlp.z, nlp.p, &one, nlp.lam + n}, 3, nlp.lam_p);
+  evaluate(m.lagrangian_gradient, {nlp.z, nlp.p, &one, nlp.lam + n}, nlp.lam_p);
   casadi_scal(solver_.np_, -1.0, nlp.lam_p);
 }
 

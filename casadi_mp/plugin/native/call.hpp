@@ -23,7 +23,9 @@ class Call {
  private:
   Memory& memory() const;
   void evaluate(const ModelFunction& model, std::initializer_list<const double*> inputs,
-                casadi_int output, double* values);
+                double* values);
+  bool run_function(const ModelFunction& model, std::initializer_list<const double*> inputs,
+                    double* values);
 
   const MaynePolak& solver_;
   Memory* memory_;

@@ -70,7 +70,7 @@ void MaynePolak::init(const Dict& options) {
     if (ipopt_interface_options.count(option.first)) ignored.push_back(option.first);
 
   const auto [exact_hessian, silent] = with_python([&] {
-    backend_.object = plugin_module("backend").attr("Backend")(to_python(solver_options_), ignored);
+    backend_.object = backend_module().attr("Backend")(to_python(solver_options_), ignored);
     return std::pair(nb::cast<bool>(backend_.object.attr("needs_hessian")),
                      nb::cast<bool>(backend_.object.attr("silent")));
   });
@@ -78,7 +78,6 @@ void MaynePolak::init(const Dict& options) {
   Dict generic = options;
   if (silent) {
     generic.emplace("print_time", false);
-    generic.emplace("show_eval_warnings", false);
     // Scripts read the total time that print_time's default would have recorded.
     generic.emplace("record_time", options.count("print_time") == 0);
   }
@@ -91,17 +90,19 @@ void MaynePolak::init(const Dict& options) {
 
 void MaynePolak::finalize() {
   Nlpsol::finalize();
+  record_tapes();
   const std::vector<bool> row_is_bound(detect_simple_bounds_is_simple_.begin(),
                                        detect_simple_bounds_is_simple_.end());
   with_python([&] {
     if (!backend_.object.is_valid())
       backend_.object =
-          plugin_module("backend").attr("Backend").attr("restored")(to_python(solver_options_));
+          backend_module().attr("Backend").attr("restored")(to_python(solver_options_));
     nb::object hessian = nb::none();
     if (nb::cast<bool>(backend_.object.attr("needs_hessian")))
       hessian = pattern(get_function("nlp_hess_l").sparsity_out(0));
     backend_.object.attr("prepare")(pattern(get_function("nlp_jac_g").sparsity_out(1)), hessian,
-                                    np_, row_is_bound, eval_errors_fatal_ || regularity_check_);
+                                    np_, row_is_bound, eval_errors_fatal_ || regularity_check_,
+                                    show_eval_warnings_);
   });
 }
 

@@ -26,7 +26,49 @@ void check_signature(const Function& function, const std::string& expectation,
     refuse("its last output is " + last.dim() + " instead of " + str(rows) + "x" + str(columns));
 }
 
+struct Use {
+  const char* name;
+  casadi_int output;
+  ModelFunction Memory::*member;
+};
+
+// In the order in which the solver evaluates them at a point, which is that of the tape's stages.
+const std::vector<Use> model_uses = {{"nlp_f", 0, &Memory::objective},
+                                     {"nlp_g", 0, &Memory::rows},
+                                     {"nlp_grad_f", 1, &Memory::gradient},
+                                     {"nlp_jac_g", 1, &Memory::jacobian},
+                                     {"nlp_hess_l", 0, &Memory::hessian}};
+const std::vector<Use> parameter_uses = {{"nlp_grad", 3, &Memory::lagrangian_gradient}};
+
 }  // namespace
+
+void MaynePolak::record_tapes() {
+  // These options are for CasADi's evaluator, so it has to be the one that runs.
+  if (!monitor_.empty() || !common_options_.empty() || !specific_options_.empty()) return;
+  auto record = [&](const std::vector<Use>& uses) -> std::optional<Tape> {
+    std::vector<Tape::Output> outputs;
+    for (const Use& use : uses) {
+      if (!has_function(use.name)) break;
+      if (!Tape::accepts(get_function(use.name))) return {};
+      outputs.push_back({get_function(use.name), use.output});
+    }
+    return Tape(outputs);
+  };
+  model_tape_ = record(model_uses);
+  if (parameter_multipliers_) parameter_tape_ = record(parameter_uses);
+}
+
+void MaynePolak::find_model_functions(Memory& m) const {
+  auto find = [&](const std::vector<Use>& uses, const std::optional<Tape>& tape, Tape::Work& work) {
+    for (size_t stage = 0; stage < uses.size() && has_function(uses[stage].name); ++stage) {
+      const auto [name, output, member] = uses[stage];
+      m.*member = {name, output, &get_function(name), &m.fstats.at(name), monitored(name),
+                   tape ? &*tape : nullptr, stage, &work};
+    }
+  };
+  find(model_uses, model_tape_, m.model_work);
+  find(parameter_uses, parameter_tape_, m.parameter_work);
+}
 
 void MaynePolak::create_model_functions(const Dict& options, bool exact_hessian) {
   auto supplied = [&](const std::string& option, const std::string& name) {

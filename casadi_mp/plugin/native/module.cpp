@@ -1,4 +1,5 @@
 // The extension module: it enters the solver in CasADi's table of nlpsol plugins.
+#include "bound_tape.hpp"
 #include "call.hpp"
 
 namespace casadi_mp {
@@ -19,7 +20,7 @@ void register_plugin(const std::string& description) {
   plugin.deserialize = [](casadi::DeserializingStream& stream) -> casadi::ProtoFunction* {
     return new MaynePolak(stream);
   };
-  WithoutGil released;
+  WithoutGil released(casadi_runs_without_gil);
   casadi::Nlpsol::registerPlugin(plugin);
 }
 
@@ -27,10 +28,16 @@ void register_plugin(const std::string& description) {
 }  // namespace casadi_mp
 
 NB_MODULE(_nlpsol, module) {
-  using casadi_mp::Call;
+  using casadi_mp::BoundTape, casadi_mp::Call, casadi_mp::FunctionTape;
   // A solver that is alive at exit keeps its engine, which is no leak.
   nanobind::set_leak_warnings(false);
   module.def("register_plugin", &casadi_mp::register_plugin);
+  module.def("record_tape", &FunctionTape::record);
+  nanobind::class_<BoundTape>(module, "BoundTape").def("__call__", &BoundTape::evaluate);
+  nanobind::class_<FunctionTape>(module, "FunctionTape")
+      .def("bind", [](const FunctionTape& tape, nanobind::sequence inputs) {
+        return new BoundTape(tape, inputs);
+      });
   nanobind::class_<Call>(module, "Call")
       .def("begin", &Call::begin)
       .def("values", &Call::values)

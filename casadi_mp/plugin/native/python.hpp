@@ -1,7 +1,7 @@
 // Crossing between CasADi's C++ and Python: the GIL, errors, arrays and option values.
 //
 // CasADi prints and allocates memory objects under its own mutexes, and its printing takes the
-// GIL. So CasADi functions are always evaluated without the GIL, or two threads could deadlock.
+// GIL. So CasADi functions are evaluated without the GIL, or two threads could deadlock.
 #pragma once
 
 #include <nanobind/nanobind.h>
@@ -42,9 +42,10 @@ class Gil {
 
 class WithoutGil {
  public:
-  WithoutGil() : state_(PyEval_SaveThread()) {}
+  explicit WithoutGil(bool release) : state_(release ? PyEval_SaveThread() : nullptr) {}
   WithoutGil(const WithoutGil&) = delete;
   ~WithoutGil() noexcept(false) {
+    if (!state_) return;
     SleepAtExit guard;
     PyEval_RestoreThread(state_);
   }
@@ -68,9 +69,7 @@ struct Reference {
   }
 };
 
-inline nb::object plugin_module(const std::string& name) {
-  return nb::module_::import_(("casadi_mp.plugin." + name).c_str());
-}
+inline nb::object backend_module() { return nb::module_::import_("casadi_mp.plugin.backend"); }
 
 // Runs `work` with the GIL. A Python exception leaves as a CasADi exception with its text.
 template <class Work>
@@ -80,7 +79,7 @@ auto with_python(Work work) {
     return work();
   } catch (nb::python_error& error) {
     if (error.matches(PyExc_KeyboardInterrupt)) throw casadi::KeyboardInterruptException();
-    nb::object text = plugin_module("failures").attr("describe")(error.value());
+    nb::object text = backend_module().attr("describe")(error.value());
     throw casadi::CasadiException(nb::cast<std::string>(text));
   }
 }

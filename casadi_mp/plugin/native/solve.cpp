@@ -29,23 +29,6 @@ nb::object run(nb::handle method, nb::handle call) {
 
 }  // namespace
 
-// CasADi holds a mutex here, so this must not wait for the GIL.
-int MaynePolak::init_mem(void* memory) const {
-  if (Nlpsol::init_mem(memory)) return 1;
-  auto& m = *static_cast<Memory*>(memory);
-  auto find = [&](const std::string& name) -> ModelFunction {
-    if (!has_function(name)) return {};
-    return {name, &get_function(name), &m.fstats.at(name), monitored(name)};
-  };
-  m.objective = find("nlp_f");
-  m.rows = find("nlp_g");
-  m.gradient = find("nlp_grad_f");
-  m.jacobian = find("nlp_jac_g");
-  m.hessian = find("nlp_hess_l");
-  m.lagrangian_gradient = find("nlp_grad");
-  return 0;
-}
-
 // Every direct call from Python is given memory 0, even while another thread is using it.
 int MaynePolak::eval(const double** arg, double** res, casadi_int* iw, double* w,
                      void* memory) const {
@@ -71,8 +54,19 @@ void MaynePolak::check_inputs(void* memory) const {
   if (unseen_fault || warn_initial_bounds_) Nlpsol::check_inputs(memory);
 }
 
+void MaynePolak::end_by_interrupt() const {
+  // The base class is about to raise an error that would not name the cause.
+  if (error_on_fail_) throw KeyboardInterruptException();
+  interrupt::raise_on_return();
+}
+
 int MaynePolak::solve(void* memory) const {
   auto& m = *static_cast<Memory*>(memory);
+  if (!casadi_runs_without_gil && !PyGILState_GetThisThreadState())
+    throw CasadiException(
+        "mayne_polak cannot run in a threaded map of CasADi 3.6, which holds Python's lock while "
+        "it waits. Use a serial map, or CasADi 3.7 or later.");
+  if (!m.objective.function) find_model_functions(m);
   // A call through a FunctionBuffer skips CasADi's own reset.
   for (auto& timing : m.fstats) timing.second.reset();
   // Bound detection leaves these unset when there is no guess.
@@ -91,14 +85,14 @@ int MaynePolak::solve(void* memory) const {
       nb::object result = run(nb::getattr(backend_.object, "solve"), handle);
       const bool interrupted = nb::cast<bool>(result.attr("interrupted"));
       call.finish(result, parameter_multipliers_ && !interrupted);
-      if (interrupted) interrupt::raise_on_return();
+      if (interrupted) end_by_interrupt();
     } catch (nb::python_error& error) {
       m.success = false;
       m.outcome.object = nb::none();
       if (!error.matches(PyExc_KeyboardInterrupt)) throw;
       // Ctrl-C fell just before or after the engine's own handling of it.
       m.outcome.object = nb::borrow(error.type());
-      interrupt::raise_on_return();
+      end_by_interrupt();
     }
   });
   return 0;
@@ -109,7 +103,7 @@ Dict MaynePolak::get_stats(void* memory) const {
   const nb::object& outcome = static_cast<Memory*>(memory)->outcome.object;
   const Dict own = with_python([&] {
     nb::object described = outcome.is_valid() ? outcome : nb::none();
-    return from_python(plugin_module("backend").attr("stats")(described)).to_dict();
+    return from_python(backend_module().attr("stats")(described)).to_dict();
   });
   stats.insert(own.begin(), own.end());
   return stats;

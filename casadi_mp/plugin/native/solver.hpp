@@ -4,6 +4,7 @@
 #include "python.hpp"
 
 #include <atomic>
+#include <optional>
 #include <utility>
 #include <casadi/core/oracle_function.hpp>
 #include <casadi/core/plugin_interface.hpp>
@@ -14,6 +15,9 @@
 #include <casadi/core/nlpsol_impl.hpp>
 #undef final
 
+#include "tape.hpp"
+#include "versions.hpp"
+
 namespace casadi_mp {
 
 inline constexpr const char* solver_name = "mayne_polak";
@@ -21,13 +25,19 @@ inline constexpr const char* solver_name = "mayne_polak";
 // One of the model's functions, looked up once per memory object rather than per evaluation.
 struct ModelFunction {
   std::string name;
+  casadi_int output = 0;  // the one that the solver needs
   const casadi::Function* function = nullptr;
   casadi::FStats* timing = nullptr;
   bool monitored = false;
+  // If there is a tape, it evaluates in place of the function.
+  const Tape* tape = nullptr;
+  size_t stage = 0;
+  Tape::Work* work = nullptr;
 };
 
 struct Memory : casadi::NlpsolMemory {
   ModelFunction objective, rows, gradient, jacobian, hessian, lagrangian_gradient;
+  Tape::Work model_work, parameter_work;
   std::atomic<bool> busy{false};
   Reference outcome;  // what `Backend.stats` describes
 };
@@ -39,7 +49,8 @@ inline void write_bound_rows(const casadi::casadi_nlpsol_data<double>& nlp) {
   if (rows.ng == 0 || !nlp.g) return;
   for (casadi_int k = 0; k < rows.nb; ++k) {
     const casadi_int variable = rows.target_x[k];
-    const double step = nlp.z[variable] - (nlp.x0 ? nlp.x0[variable] : 0);
+    const double origin = bound_rows_start_at_guess && nlp.x0 ? nlp.x0[variable] : 0;
+    const double step = nlp.z[variable] - origin;
     nlp.g[rows.target_g[k]] = nlp.detect_bounds.b[k] + nlp.detect_bounds.a[k] * step;
   }
 }
@@ -62,7 +73,6 @@ class MaynePolak : public casadi::Nlpsol {
   void codegen_declarations(casadi::CodeGenerator&) const override;
 
   void* alloc_mem() const override { return new Memory(); }
-  int init_mem(void* memory) const override;
   void free_mem(void* memory) const override { delete static_cast<Memory*>(memory); }
 
   int eval(const double** arg, double** res, casadi_int* iw, double* w,
@@ -73,9 +83,13 @@ class MaynePolak : public casadi::Nlpsol {
 
  private:
   void create_model_functions(const casadi::Dict& options, bool exact_hessian);
+  void record_tapes();
+  void find_model_functions(Memory& memory) const;
+  void end_by_interrupt() const;
 
   casadi::Dict solver_options_;  // the user's own block, by name
   bool parameter_multipliers_ = true;
+  std::optional<Tape> model_tape_, parameter_tape_;
   Reference backend_;
 };
 

@@ -4,42 +4,66 @@ from __future__ import annotations
 
 import os
 import re
-import subprocess
-import sys
 import tarfile
+import tempfile
 from pathlib import Path, PurePosixPath
 
-from setuptools.errors import SetupError
+from . import BuildError
+from .tools import pip
 
 SOURCE_VARIABLE = "CASADI_MP_CASADI_SOURCE"
 
+# CasADi's own build writes these two, and its headers need only this much of them.
+_GENERATED = {
+    "casadi/core/casadi_export.h": '#define CASADI_EXPORT __attribute__((visibility("default")))',
+    "casadi/config.h": '#define CASADI_SHARED_LIBRARY_PREFIX "lib"\n'
+    '#define CASADI_SHARED_LIBRARY_SUFFIX ".so"',
+}
 
-def internal_headers(version: str, scratch: Path) -> Path:
-    """An include folder with the `casadi/core` of this version. `scratch` is an empty folder."""
+
+def given_version() -> str | None:
+    """The version of the source that the user has supplied, if any."""
+    given = os.environ.get(SOURCE_VARIABLE)
+    if not given:
+        return None
+    with tempfile.TemporaryDirectory() as scratch:
+        return _open(Path(given).expanduser(), Path(scratch))[1]
+
+
+def include_folders(version: str, scratch: Path) -> list[Path]:
+    """Together they hold the `casadi/core` of this version. `scratch` is an empty folder."""
     given = os.environ.get(SOURCE_VARIABLE)
     source = Path(given).expanduser() if given else _download(version, scratch)
-    root = _unpack(source, scratch / "source") if source.is_file() else source
-    found = _source_version(root)
-    if found is None:
-        raise SetupError(
-            f"{source} is not CasADi's source. Set {SOURCE_VARIABLE} to the absolute path of "
-            f"casadi-{version}.tar.gz, or of the folder that it unpacks to."
-        )
+    root, found = _open(source, scratch)
     if found != version.rstrip("+"):
-        raise SetupError(
+        raise BuildError(
             f"{source} is the source of CasADi {found}, but the build is for CasADi {version}."
         )
-    return root.resolve()
+    for name, text in _GENERATED.items():
+        header = scratch / "generated" / name
+        header.parent.mkdir(parents=True, exist_ok=True)
+        header.write_text(f"#pragma once\n{text}\n", "utf-8")
+    return [root, scratch / "generated"]
+
+
+def _open(source: Path, scratch: Path) -> tuple[Path, str]:
+    root = _unpack(source, scratch / "source") if source.is_file() else source
+    version = _source_version(root)
+    if version is None:
+        raise BuildError(
+            f"{source} is not CasADi's source. Set {SOURCE_VARIABLE} to the absolute path of "
+            "casadi-<version>.tar.gz, or of the folder that it unpacks to."
+        )
+    return root.resolve(), version
 
 
 def _download(version: str, folder: Path) -> Path:
     arguments = ["download", "--no-deps", "--no-binary", "casadi", f"casadi=={version}"]
-    command = [sys.executable, "-m", "pip", *arguments, "--no-build-isolation", "-d", str(folder)]
-    run = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
+    complaint = pip(*arguments, "-d", str(folder))
     archives = list(folder.glob("casadi-*.tar.gz"))
     if not archives:
-        raise SetupError(
-            f"{run.stderr}\nThe plugin needs the source of CasADi {version}, and the download "
+        raise BuildError(
+            f"{complaint}\nThe plugin needs the source of CasADi {version}, and the download "
             f"failed. Get it with `pip {' '.join(arguments)}` and set {SOURCE_VARIABLE} to the "
             "file's absolute path, or set CASADI_MP_PLUGIN=0 to build without the plugin."
         )
@@ -59,7 +83,7 @@ def _unpack(archive: Path, root: Path) -> Path:
                     target.parent.mkdir(parents=True, exist_ok=True)
                     target.write_bytes(content.read())
     except (tarfile.TarError, EOFError) as error:
-        raise SetupError(f"{archive} is not a complete tar archive of CasADi's source.") from error
+        raise BuildError(f"{archive} is not a complete tar archive of CasADi's source.") from error
     return root
 
 

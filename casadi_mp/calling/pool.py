@@ -1,0 +1,16 @@
+"""Lets the calls of one solver overlap, from threads or from its own callbacks, with no lock."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeVar
+
+Workspace = TypeVar("Workspace")
+
+
+def borrow(idle: list[Workspace], make: Callable[[], Workspace]) -> Workspace:
+    """The caller appends it to `idle` afterwards, so there are as many as have ever overlapped."""
+    try:
+        return idle.pop()
+    except IndexError:
+        return make()

@@ -1,25 +1,37 @@
-"""Translation against Pyomo's NL writer, and a re-solve against the first solve.
+"""Translation against Pyomo's NL writer, a re-solve against the first solve, and a whole solve of
+a flowsheet against the NL writer and IPOPT. All times are processor times.
 
-python benchmarks/pyomo_speed.py [--variables 50000] [--repeats 3]
+python benchmarks/pyomo_speed.py [--only large|flowsheets] [--variables 50000] [--repeats 3]
 """
 
 from __future__ import annotations
 
 import argparse
 import gc
+import importlib.util
 import io
 import math
 import random
+import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+import casadi as ca
 import pyomo.environ as pyo
+import pyomo_flowsheets
+from pyomo.common.timing import HierarchicalTimer
 from pyomo.repn.plugins.nl_writer import NLWriter
 
+from casadi_mp.cli.nl import read_nl
 from pyomo_plugin import MaynePolak
 
 TRANSLATION_PHASES = ("check_model", "translate", "read_values")
+# These settings are those of the classic IPOPT interface, and the writer's fastest.
+PLAIN_NL = {"linear_presolve": False, "scale_model": False}
+QUIET_IPOPT = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}, "error_on_fail": True}
 
 
 def control(size: int) -> pyo.ConcreteModel:
@@ -80,22 +92,34 @@ def heating(size: int) -> pyo.ConcreteModel:
 
 def seconds(action: Callable[[], Any]) -> tuple[float, Any]:
     gc.collect()
-    started = time.perf_counter()
+    started = time.process_time()
     result = action()
-    return time.perf_counter() - started, result
+    return time.process_time() - started, result
+
+
+class ProcessorTimer(HierarchicalTimer):
+    """Also sums the processor time of each phase."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.spent: Counter[str] = Counter()
+
+    def start(self, identifier: str) -> None:
+        super().start(identifier)
+        self.spent[identifier] -= time.process_time()
+
+    def stop(self, identifier: str) -> None:
+        self.spent[identifier] += time.process_time()
+        super().stop(identifier)
 
 
 def measure(model: pyo.ConcreteModel) -> tuple[float, float, float, float]:
     """The times of the NL writer, the translation, the first solve and a re-solve."""
-    # These settings are those of the classic IPOPT interface, and the writer's fastest.
-    plain = {"linear_presolve": False, "scale_model": False}
-    writing, _ = seconds(lambda: NLWriter().write(model, io.StringIO(), **plain))
-    _, stopped = seconds(
-        lambda: MaynePolak(load_solutions=False, raise_exception_on_nonoptimal_result=False).solve(
-            model, solver_options={"max_iter": 0}
-        )
-    )
-    translating = sum(map(stopped.timing_info.timer.get_total_time, TRANSLATION_PHASES))
+    writing, _ = seconds(lambda: NLWriter().write(model, io.StringIO(), **PLAIN_NL))
+    timer = ProcessorTimer()
+    stop = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
+    seconds(lambda: MaynePolak(**stop).solve(model, solver_options={"max_iter": 0}, timer=timer))
+    translating = sum(timer.spent[phase] for phase in TRANSLATION_PHASES)
 
     solver = pyo.SolverFactory("mayne_polak")
     first, results = seconds(lambda: solver.solve(model))
@@ -106,20 +130,68 @@ def measure(model: pyo.ConcreteModel) -> tuple[float, float, float, float]:
     return writing, translating, first, again
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--variables", type=int, default=50_000)
-    parser.add_argument("--repeats", type=int, default=3, help="the least of each time counts")
-    arguments = parser.parse_args()
+def measure_flowsheet(model: pyo.ConcreteModel, path: Path) -> tuple[float, ...]:
+    """The times of a whole solve by a new solver, the NL writer, and IPOPT's set-up and solve.
+
+    IPOPT is charged nothing for starting, reading the file or returning its answer to the model.
+    """
+    with path.open("w") as file:
+        writing, _ = seconds(lambda: NLWriter().write(model, file, **PLAIN_NL))
+    problem = read_nl(path).problem
+    setting_up, ipopt = seconds(lambda: ca.nlpsol("ipopt", "ipopt", problem.nlp, QUIET_IPOPT))
+    solving, _ = seconds(lambda: ipopt(**problem.arguments))
+
+    start = [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
+    ours, results = seconds(lambda: pyo.SolverFactory("mayne_polak").solve(model))
+    pyo.assert_optimal_termination(results)
+    for variable, number in start:
+        variable.set_value(number, skip_validation=True)
+    return ours, writing, setting_up, solving
+
+
+def report_flowsheets(repeats: int) -> None:
+    builders = [pyomo_flowsheets.cascade, pyomo_flowsheets.cascade_design]
+    if importlib.util.find_spec("idaes"):
+        builders.append(pyomo_flowsheets.idaes_column)
+    print(
+        "flowsheet       rows   solve()  NL writer  IPOPT set-up  its solve  ratio  without set-up"
+    )
+    for build in builders:
+        model = build()
+        with tempfile.TemporaryDirectory() as folder:
+            runs = [measure_flowsheet(model, Path(folder, "model.nl")) for _ in range(repeats)]
+        ours, writing, setting_up, solving = (1e3 * min(times) for times in zip(*runs, strict=True))
+        rows = len(list(model.component_data_objects(pyo.Constraint, active=True)))
+        print(
+            f"{build.__name__:14} {rows:5} {ours:6.0f} ms {writing:7.0f} ms {setting_up:10.0f} ms "
+            f"{solving:7.0f} ms {ours / (writing + setting_up + solving):6.2f} "
+            f"{ours / (writing + solving):15.2f}",
+            flush=True,
+        )
+
+
+def report_large_models(variables: int, repeats: int) -> None:
     print("model       NL writer  translation  ratio  first solve  re-solve  ratio")
     for build in control, allocation, heating:
-        runs = [measure(build(arguments.variables)) for _ in range(arguments.repeats)]
+        runs = [measure(build(variables)) for _ in range(repeats)]
         writing, translating, first, again = map(min, zip(*runs, strict=True))
         print(
             f"{build.__name__:10} {writing:8.2f} s {translating:10.2f} s "
             f"{translating / writing:6.2f} {first:10.2f} s {again:7.2f} s {again / first:6.2f}",
             flush=True,
         )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.split("\n\n")[0])
+    parser.add_argument("--only", choices=["large", "flowsheets"])
+    parser.add_argument("--variables", type=int, default=50_000, help="of the large models")
+    parser.add_argument("--repeats", type=int, default=3, help="the least of each time counts")
+    arguments = parser.parse_args()
+    if arguments.only != "flowsheets":
+        report_large_models(arguments.variables, arguments.repeats)
+    if arguments.only != "large":
+        report_flowsheets(arguments.repeats)
 
 
 if __name__ == "__main__":

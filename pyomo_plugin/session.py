@@ -17,6 +17,7 @@ from casadi_mp.output.result import Result
 from casadi_mp.status import Status
 from pyomo_plugin.components import active_parts
 from pyomo_plugin.constants import failed_constant, result_without_variables
+from pyomo_plugin.evaluation.oracle import Oracles
 from pyomo_plugin.options import check_options
 from pyomo_plugin.runtime import collector_paused
 from pyomo_plugin.suffixes import read_multipliers, read_scaling
@@ -44,7 +45,7 @@ class Outcome:
 
 
 class _Built(NamedTuple):
-    nlp: dict[str, Any]
+    oracles: Oracles
     settings: dict[str, Any]
     solver: casadi_mp.Solver
 
@@ -115,14 +116,14 @@ class _Workspace:
         output: Callable[[str], None],
         timer: HierarchicalTimer,
     ) -> Result:
-        with _phase(timer, "translate"), collector_paused():
-            nlp = translation.nlp(values["p"])
+        p = values["p"]
         if not translation.variables:
-            return result_without_variables(nlp, values["p"])
-        if self._built is None or self._built.nlp is not nlp:
-            with _phase(timer, "differentiate"):
-                solver = casadi_mp.Solver(nlp, settings, names=translation.names)
-                self._built = _Built(nlp, settings, solver)
+            return result_without_variables(translation.nlp(p), p)
+        with _phase(timer, "differentiate"), collector_paused():
+            if self._built is None or not self._built.oracles.move_to(p):
+                oracles = Oracles(translation, p)
+                solver = casadi_mp.Solver(oracles, settings, names=translation.names)
+                self._built = _Built(oracles, settings, solver)
         if translation.sense < 0 and settings["print_level"] > 0:
             output("The model maximises, so this log shows the negative of its objective.\n")
         # `settings` has every option, so none of an earlier call shows through.

@@ -1,9 +1,10 @@
-"""A Pyomo model as a CasADi NLP whose parameters are the mutable `Param`s and fixed variables."""
+"""A Pyomo model as a tape and a CasADi NLP. Its p holds mutable `Param`s and fixed `Var`s."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from operator import is_
 from typing import Any
 
@@ -16,7 +17,7 @@ from casadi_mp.arrays import Vector
 from pyomo_plugin.components import refuse_undiscretised
 from pyomo_plugin.expressions.emit import emit
 from pyomo_plugin.expressions.recorder import Recorder
-from pyomo_plugin.expressions.switches import find_switches
+from pyomo_plugin.expressions.switches import Switch, find_switches
 from pyomo_plugin.expressions.tape import CONSTANT, VARYING
 from pyomo_plugin.external.callbacks import ExternalCalls
 
@@ -35,7 +36,7 @@ class Translation:
         self._relations = [constraint.expr for constraint in constraints]
 
         recorder = Recorder()
-        self._tape = tape = recorder.tape
+        self.tape = tape = recorder.tape
         cost, triples = _record(recorder, objective, constraints)
         self.variables, self.parameters = recorder.variables, recorder.parameters
         self.fixed, self._named = recorder.fixed, recorder.named
@@ -48,13 +49,11 @@ class Translation:
         self.constant_rows = [constraints[row] for row in np.flatnonzero(~varies).tolist()]
         lower = np.concatenate([triples[varies, 0], triples[~varies, 0]])
         self.has_lower = lower != tape.constant(-math.inf)  # for the rows, then the constant rows
-        self._roots = [cost, *triples[varies, 1].tolist()]
-        self._switches = find_switches(tape)
+        self.roots = [cost, *triples[varies, 1].tolist()]  # the objective and the rows
 
         #: Each of these maps p to numbers.
         self.row_bounds = self._numbers(triples[varies][:, ::2].T)  # lower; upper
         self.constant_row_values = self._numbers(triples[~varies])  # lower, body, upper by row
-        self._switch_values = self._numbers(np.array([node for node, _ in self._switches], int))
 
         self._folded: dict[int, float] | None = None
         self._nlp: dict[str, Any] = {}
@@ -78,23 +77,28 @@ class Translation:
 
     def nlp(self, p: Vector) -> dict[str, Any]:
         """The same object as last time, unless a switch has changed the model's form."""
-        values = self._switch_values(p).tolist()
+        switches, values = self._switches
         folded = {
             node: special
-            for (node, special), value in zip(self._switches, values, strict=True)
+            for (node, special), value in zip(switches, values(p).tolist(), strict=True)
             if value == special
         }
         if folded != self._folded:
-            tape = self._tape.with_constants(folded)
+            tape = self.tape.with_constants(folded)
             sizes = len(self.variables), len(self.parameters)
-            graph = emit(tape, self._roots, sizes, self.externals)
-            cost, rows = ca.vertsplit(graph.column, [0, 1, len(self._roots)])
+            graph = emit(tape, self.roots, sizes, self.externals)
+            cost, rows = ca.vertsplit(graph.column, [0, 1, len(self.roots)])
             nlp = {"x": graph.x, "p": graph.p, "f": self.sense * cost, "g": rows}
             self._nlp, self._folded = nlp, folded
         return self._nlp
 
+    @cached_property
+    def _switches(self) -> tuple[list[Switch], _Numbers]:
+        switches = find_switches(self.tape)
+        return switches, self._numbers(np.array([switch.node for switch in switches], int))
+
     def _numbers(self, nodes: Any) -> _Numbers:
-        tape, flat = self._tape, nodes.ravel().tolist()
+        tape, flat = self.tape, nodes.ravel().tolist()
         known = [tape.data[node] if tape.operations[node] == CONSTANT else 0.0 for node in flat]
         places = [place for place, node in enumerate(flat) if tape.operations[node] != CONSTANT]
         function = None

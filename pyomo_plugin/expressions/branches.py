@@ -37,7 +37,7 @@ def guard_branches(tape: Tape, roots: Sequence[int]) -> tuple[Tape, Sequence[int
         if operation == SELECT:
             operands[0] = original[0]  # has no derivative, so it needs no guard
         elif in_use != _ALWAYS and operation == CALL:
-            operands[0] = in_use
+            operands[1] = in_use
         elif in_use != _ALWAYS:
             for place, safe in _SAFE_OPERANDS.get(operation, {}).items():
                 if tape.operations[operands[place]] != CONSTANT:

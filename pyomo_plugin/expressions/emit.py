@@ -28,7 +28,6 @@ class Graph(NamedTuple):
 class _Calls(NamedTuple):
     """A batch of external calls, for whose results symbols stand in."""
 
-    sites: list[int]
     operands: list[ca.SX]
     results: ca.SX
 
@@ -68,7 +67,7 @@ def emit(
             values = ca.mtimes(_summing_matrix(data), terms)
         elif operation == CALL:
             values = ca.SX.sym("call", len(batch))
-            calls.append(_Calls(data, list(map(gather, operands)), values))
+            calls.append(_Calls(list(map(gather, operands)), values))
         else:
             columns = [gather(column) for column in zip(*operands, strict=True)]
             values = _elementwise(operation, columns)
@@ -87,7 +86,7 @@ def _with_calls(graph: Graph, calls: list[_Calls], externals: ExternalCalls) -> 
     for batch in calls:
         operands = ca.Function("operands", [symbols], [ca.vcat(batch.operands)])(known)
         cuts = [0, *accumulate(column.numel() for column in batch.operands)]
-        results = map(externals.symbolic, batch.sites, ca.vertsplit(operands, cuts))
+        results = map(externals.symbolic, ca.vertsplit(operands, cuts))
         symbols, known = ca.vertcat(symbols, batch.results), ca.vertcat(known, *results)
     return Graph(x, p, ca.Function("roots", [symbols], [graph.column])(known))
 

@@ -61,19 +61,32 @@ def _function(tape: Tape, node: Any, operands: list[int]) -> int:
         raise IncompatibleModelError(f"the function '{name}' is not supported")
     traits = _singular_if_varying(tape, operands[0])
     result = tape.add(_PARTIAL_FUNCTIONS[name], operands, traits=traits)
-    return tape.product(tape.constant(1 / math.log(10)), result) if name == "log10" else result
+    if name == "log10":
+        return tape.add(ca.OP_MUL, (tape.constant(1 / math.log(10)), result))
+    return result
+
+
+def _product(tape: Tape, _: Any, operands: list[int]) -> int:
+    one = tape.constants.get(1)  # common, since every unit of measure is a 1
+    if one in operands:
+        return operands[operands[0] == one]
+    return tape.add(ca.OP_MUL, operands)
 
 
 def _division(tape: Tape, _: Any, operands: list[int]) -> int:
-    return tape.add(ca.OP_DIV, operands, traits=_singular_if_varying(tape, operands[1]))
+    if operands[1] == tape.constants.get(1):
+        return operands[0]
+    return tape.add(ca.OP_DIV, operands, None, _singular_if_varying(tape, operands[1]))
 
 
 def _power(tape: Tape, _: Any, operands: list[int]) -> int:
     base, exponent = operands
+    if tape.constants.get(1) in operands:
+        return base
     number = tape.data[exponent]
     if tape.operations[exponent] == CONSTANT and number >= 0 and number.is_integer():
         return tape.add(ca.OP_POW, operands)
-    return tape.add(ca.OP_POW, operands, traits=_singular_if_varying(tape, base))
+    return tape.add(ca.OP_POW, operands, None, _singular_if_varying(tape, base))
 
 
 def _less(tape: Tape, strict: bool, operands: list[int]) -> int:
@@ -88,7 +101,7 @@ def _between(tape: Tape, node: Any, operands: list[int]) -> int:
 
 _RULES: dict[type, Rule] = {
     numeric_expr.NegationExpression: _plain(ca.OP_NEG),
-    numeric_expr.ProductExpression: _plain(ca.OP_MUL),
+    numeric_expr.ProductExpression: _product,
     numeric_expr.DivisionExpression: _division,
     numeric_expr.PowExpression: _power,
     numeric_expr.UnaryFunctionExpression: _function,

@@ -8,7 +8,12 @@ from typing import Any
 from pyomo.common.numeric_types import check_if_numeric_type, native_numeric_types, native_types
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 from pyomo.core.base import units_container
-from pyomo.core.expr import ExternalFunctionExpression, MonomialTermExpression, SumExpression
+from pyomo.core.expr import (
+    ExternalFunctionExpression,
+    MonomialTermExpression,
+    NegationExpression,
+    SumExpression,
+)
 from pyomo.core.pyomoobject import PyomoObject
 
 from pyomo_plugin.expressions.operators import Rule, rule_for
@@ -25,7 +30,7 @@ from pyomo_plugin.expressions.tape import (
 from pyomo_plugin.external.site import CallSite
 
 # Takes a Pyomo node; returns its children, and the rule that joins them with that rule's subject.
-Opener = Callable[[Any], tuple[Sequence[Any], Rule, Any]]
+Opener = Callable[["Recorder", Any], tuple[Sequence[Any], Rule, Any]]
 
 
 class Recorder:
@@ -40,30 +45,34 @@ class Recorder:
         self.sites: list[CallSite] = []
         self._nodes: dict[int, int] = {}  # by `id`
         self._roots: list[Any] = []  # kept alive, so that no `id` is used twice
-        self._openers: dict[type, Opener | None] = {}
+        self._rules: dict[type, Rule] = {}  # for operators whose children are their `args`
+        self._openers: dict[type, Opener | None] = {}  # None for a leaf
 
     def record(self, root: Any) -> int:
-        tape, nodes, openers = self.tape, self._nodes, self._openers
+        tape, nodes, rules, openers = self.tape, self._nodes, self._rules, self._openers
+        constants = tape.constants
         self._roots.append(root)
         stack: list[tuple[Any, Rule, Any, Iterator[Any], list[int]]] = []
         children: Iterator[Any] = iter((root,))
         operands: list[int] = []
         while True:
             for child in children:
-                kind = child.__class__
+                kind = type(child)
                 if kind in native_numeric_types:
-                    operands.append(tape.constant(child))
-                    continue
-                node = nodes.get(id(child))
-                if node is None:
-                    opener = openers[kind] if kind in openers else self._choose_opener(child)
-                    if opener is not None:
-                        arguments, rule, subject = opener(child)
-                        stack.append((child, rule, subject, children, operands))
-                        children, operands = iter(arguments), []
-                        break
-                    node = self._leaf(child)
-                operands.append(node)
+                    operands.append(constants.get(child) or tape.constant(child))
+                elif (node := nodes.get(id(child))) is not None:
+                    operands.append(node)
+                elif kind in rules or (kind not in openers and self._learn(child) in rules):
+                    stack.append((child, rules[kind], child, children, operands))
+                    children, operands = iter(child.args), []
+                    break
+                elif opener := openers[kind]:
+                    arguments, rule, subject = opener(self, child)
+                    stack.append((child, rule, subject, children, operands))
+                    children, operands = iter(arguments), []
+                    break
+                else:
+                    operands.append(self._leaf(child))
             else:
                 if not stack:
                     return operands[0]
@@ -72,24 +81,20 @@ class Recorder:
                 siblings.append(node)
                 operands = siblings
 
-    def _choose_opener(self, node: Any) -> Opener | None:
-        opener: Opener | None
+    def _learn(self, node: Any) -> type:
+        """Enter the node's type among the rules or the openers."""
+        kind = type(node)
         if not isinstance(node, PyomoObject) or not node.is_expression_type():
-            opener = None
+            self._openers[kind] = None
         elif node.is_named_expression_type():
-            opener = self._open_named
+            self._openers[kind] = Recorder._open_named
         elif isinstance(node, SumExpression):
-            opener = _open_sum
+            self._openers[kind] = Recorder._open_sum
         elif isinstance(node, ExternalFunctionExpression):
-            opener = self._open_call
+            self._openers[kind] = Recorder._open_call
         else:
-            rule = rule_for(type(node))
-
-            def opener(node: Any) -> tuple[Sequence[Any], Rule, Any]:
-                return node.args, rule, node
-
-        self._openers[type(node)] = opener
-        return opener
+            self._rules[kind] = rule_for(kind)
+        return kind
 
     def _leaf(self, leaf: Any) -> int:
         tape = self.tape
@@ -118,6 +123,19 @@ class Recorder:
         self.named.append(named)
         return (named.expr,), _pass_through, None
 
+    def _open_sum(self, total: Any) -> tuple[Sequence[Any], Rule, Any]:
+        """Numeric coefficients and signs become entries of a sparse matrix, not nodes."""
+        terms, weights = [], []
+        for term in total.args:
+            kind, weight = type(term), 1.0
+            if kind is NegationExpression:
+                weight, term = -1.0, term.args[0]
+            elif kind is MonomialTermExpression and type(term.args[0]) in native_numeric_types:
+                weight, term = term.args
+            terms.append(term)
+            weights.append(float(weight))
+        return terms, _join_sum, weights
+
     def _open_call(self, call: Any) -> tuple[Sequence[Any], Rule, Any]:
         return [call.args[place] for place in _symbolic_places(call)], self._join_call, call
 
@@ -129,7 +147,8 @@ class Recorder:
         }
         self.sites.append(CallSite(call._fcn, call.args, tuple(varying)))
         traits = PARAMETRIC | (SINGULAR if varying else 0)
-        return tape.add(CALL, (tape.constant(1), *varying.values()), len(self.sites) - 1, traits)
+        header = tape.constant(len(self.sites) - 1), tape.constant(1)
+        return tape.add(CALL, (*header, *varying.values()), traits=traits)
 
 
 def _symbolic_places(call: Any) -> list[int]:
@@ -139,18 +158,6 @@ def _symbolic_places(call: Any) -> list[int]:
         for place, argument in enumerate(call.args)
         if argument.__class__ not in native_types and argument.is_potentially_variable()
     ]
-
-
-def _open_sum(total: Any) -> tuple[Sequence[Any], Rule, Any]:
-    """Numeric coefficients become entries of a sparse matrix, not nodes."""
-    terms = list(total.args)
-    weights = [1.0] * len(terms)
-    for place, term in enumerate(terms):
-        if term.__class__ is MonomialTermExpression:
-            coefficient, variable = term.args
-            if coefficient.__class__ in native_numeric_types:
-                weights[place], terms[place] = float(coefficient), variable
-    return terms, _join_sum, weights
 
 
 def _join_sum(tape: Tape, weights: list[float], operands: list[int]) -> int:

@@ -6,15 +6,13 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import casadi as ca
-
 # Operations are CasADi's `OP_*` codes and these. The remark gives the node's datum.
 CONSTANT = -1  # the number
 VARIABLE = -2  # the position in x
 PARAMETER = -3  # the position in p
 SUM = -4  # the weights of the operands
 SELECT = -5  # none; the operands are condition, then, else
-CALL = -6  # the call site; the first operand is 0 when the result goes unused
+CALL = -6  # none; the operands are the site's number, whether the result is used, the arguments
 
 # Traits pass from a node to all that is built on it.
 VARYING = 1  # depends on a free variable
@@ -31,7 +29,7 @@ class Tape:
     data: list[Any] = field(default_factory=list)
     levels: list[int] = field(default_factory=list)
     traits: list[int] = field(default_factory=list)
-    _constants: dict[float, int] = field(default_factory=dict)
+    constants: dict[float, int] = field(default_factory=dict)  # the node of each number
 
     def add(
         self, operation: int, operands: Sequence[int] = (), datum: Any = None, traits: int = 0
@@ -50,9 +48,9 @@ class Tape:
         return len(levels) - 1
 
     def constant(self, number: float) -> int:
-        node = self._constants.get(number)
+        node = self.constants.get(number)
         if node is None:
-            node = self._constants[number] = self.add(CONSTANT, (), float(number))
+            node = self.constants[number] = self.add(CONSTANT, (), float(number))
         return node
 
     def with_constants(self, numbers: dict[int, float]) -> Tape:
@@ -89,6 +87,3 @@ class Tape:
                 self.operations[node], operands, self.data[node], self.traits[node]
             )
         return part, [moved[root] for root in roots]
-
-    def product(self, left: int, right: int) -> int:
-        return self.add(ca.OP_MUL, (left, right))

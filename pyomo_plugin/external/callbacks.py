@@ -15,7 +15,7 @@ from casadi_mp.direct.interrupts import watching_ctrl_c
 from pyomo_plugin.external.site import CallSite
 
 # A callback's input starts with the site's number and with whether its result is in use.
-_HEADER = 2
+HEADER = 2
 
 
 class ExternalCalls:
@@ -27,11 +27,11 @@ class ExternalCalls:
         self._failure: BaseException | None = None
         self._interrupted: list[int] = []
 
-    def symbolic(self, site: int, operands: ca.MX) -> ca.MX:
-        size = operands.numel() - 1
+    def symbolic(self, request: ca.MX) -> ca.MX:
+        size = request.numel() - HEADER
         if size not in self._callbacks:
             self._callbacks[size] = _Derivative(self, "external", size, order=0)
-        return self._callbacks[size](ca.vertcat(site, operands))
+        return self._callbacks[size](request)
 
     @contextmanager
     def evaluating(self) -> Iterator[None]:
@@ -44,16 +44,18 @@ class ExternalCalls:
         if self._failure is not None:
             raise self._failure
 
-    def evaluate(self, order: int, request: Vector) -> Vector | float:
-        site, in_use, point = self._sites[int(request[0])], request[1], request[_HEADER:]
+    def evaluate(self, order: int, request: Vector) -> Vector:
+        site, in_use, point = self._sites[int(request[0])], request[1], request[HEADER:]
         if self._failure is not None or self._interrupted:
-            return np.nan  # which soon ends the solve
+            return np.full(len(point) ** order, np.nan)  # which soon ends the solve
         try:
-            return site.derivative(order, point).ravel() if in_use else 0.0
+            return (
+                site.derivative(order, point).ravel() if in_use else np.zeros(len(point) ** order)
+            )
         except BaseException as error:
             error.add_note(f"Raised by the external function '{site.function.name}'.")
             self._failure = error
-            return np.nan
+            return np.full(len(point) ** order, np.nan)
 
 
 def _called_by_casadi(frame: FrameType | None) -> bool:
@@ -72,10 +74,10 @@ class _Derivative(ca.Callback):
         ca.Callback.__init__(self)
         self._calls, self._size, self._order = calls, size, order
         self._next: _Derivative | None = None
-        length = _HEADER + size
+        length = HEADER + size
         request, scalar = ca.Sparsity.dense(length), ca.Sparsity.dense(1)
-        gradient = ca.horzcat(ca.Sparsity(1, _HEADER), ca.Sparsity.dense(1, size))
-        hessian = ca.diagcat(ca.Sparsity(_HEADER, _HEADER), ca.Sparsity.dense(size, size))
+        gradient = ca.horzcat(ca.Sparsity(1, HEADER), ca.Sparsity.dense(1, size))
+        hessian = ca.diagcat(ca.Sparsity(HEADER, HEADER), ca.Sparsity.dense(size, size))
         # A Jacobian function also takes its parent's outputs, and has a block for each input.
         self._inputs = [request, ca.Sparsity(1, 1), ca.Sparsity(1, length)][: order + 1]
         self._outputs = ([scalar], [gradient], [hessian, ca.Sparsity(length, 1)])[order]

@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 
 import pyomo_plugin  # noqa: F401
 from pyomo_plugin.components import active_parts
+from pyomo_plugin.evaluation.oracle import Oracles
 from pyomo_plugin.translation import Translation
 from pyomo_plugin.values import read_values
 
@@ -50,8 +51,30 @@ def point(model):
     return [variable.value for variable in model.component_data_objects(pyo.Var)]
 
 
+def dense(pattern, nonzeros):
+    matrix = np.zeros((pattern.rows, pattern.columns))
+    matrix[pattern.row_index, pattern.column_index()] = nonzeros
+    return matrix
+
+
+@np.errstate(all="ignore")
+def evaluated(oracle, x, p, multipliers):
+    """f, g, the gradient, the Jacobian and the upper triangle of the Lagrangian's Hessian."""
+    patterns = oracle.structure.jacobian, oracle.structure.hessian
+    g, gradient = np.empty_like(multipliers), np.empty_like(x)
+    jacobian, hessian = nonzeros = [np.empty(pattern.count) for pattern in patterns]
+    oracle.parameters[:] = p
+    f = oracle.values(x, g)
+    oracle.derivatives(x, gradient, jacobian)
+    oracle.hessian(x, multipliers, hessian)
+    return f, g, gradient, *map(dense, patterns, nonzeros)
+
+
 def translated_objective(model, variables):
-    """The value, gradient and Hessian that the solver sees, in the order of `variables`."""
+    """The value, gradient and Hessian that the solver sees, in the order of `variables`.
+
+    Its two evaluators, and both directions of CasADi's differentiation, must agree on them.
+    """
     translation = Translation(*active_parts(model))
     with translation.externals.evaluating():
         values = read_values(translation)
@@ -62,6 +85,10 @@ def translated_objective(model, variables):
             "probe", [nlp["x"], nlp["p"]], [nlp["f"], gradient, forward, hessian]
         )
         f, reverse, forward, hessian = (np.array(a) for a in function(values["x0"], values["p"]))
+        oracle = Oracles(translation, values["p"])(True)
+        seen = evaluated(oracle, values["x0"], values["p"], np.zeros_like(values["lbg"]))
+    for ours, theirs in zip(seen[::2], (f, reverse.ravel(), np.triu(hessian)), strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-12)
     np.testing.assert_allclose(forward.ravel(), reverse.ravel(), rtol=1e-9, atol=1e-12)
     order = np.array([[v is used for used in translation.variables] for v in variables], float)
     return f.item(), order @ reverse.ravel(), order @ hessian @ order.T

@@ -10,7 +10,8 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory as CurrentFactory
 from pyomo_support import HS71_OPTIMUM, hs71, import_suffixes, point
 
-from pyomo_plugin.expressions import emit
+from pyomo_plugin.evaluation import oracle
+from pyomo_plugin.expressions.tape import Tape
 from pyomo_plugin.external.callbacks import ExternalCalls
 
 
@@ -49,24 +50,24 @@ def inside_a_callback(m, monkeypatch):
 
 
 def while_translating(m, monkeypatch):
-    fuse, original = Fuse(2), emit._elementwise
-    monkeypatch.setattr(emit, "_elementwise", lambda *a: fuse() or original(*a))
+    fuse, original = Fuse(2), Tape.add
+    monkeypatch.setattr(Tape, "add", lambda *a, **k: fuse() or original(*a, **k))
     return {}
 
 
 def dropped_by_a_library(m, monkeypatch):
-    fuse, original = Fuse(2), emit._elementwise
+    fuse, original = Fuse(2), Tape.add
 
-    def careless(*arguments):
+    def careless(*arguments, **keywords):
         with contextlib.suppress(KeyboardInterrupt):
             fuse()
-        return original(*arguments)
+        return original(*arguments, **keywords)
 
-    monkeypatch.setattr(emit, "_elementwise", careless)
+    monkeypatch.setattr(Tape, "add", careless)
     return {}
 
 
-def between_casadi_and_a_callback(m, monkeypatch):
+def around_a_callback(m, monkeypatch):
     fuse, original = Fuse(5), ExternalCalls.evaluate
     monkeypatch.setattr(ExternalCalls, "evaluate", lambda *a: fuse() or original(*a))
     m.zero = pyo.ExternalFunction(lambda x: 0.0)
@@ -74,11 +75,17 @@ def between_casadi_and_a_callback(m, monkeypatch):
     return {}
 
 
+def between_casadi_and_a_callback(m, monkeypatch):
+    monkeypatch.setattr(oracle, "_FEW_LEVELS", 0)
+    return around_a_callback(m, monkeypatch)
+
+
 MOMENTS = [
     while_iterating,
     inside_a_callback,
     while_translating,
     dropped_by_a_library,
+    around_a_callback,
     between_casadi_and_a_callback,
 ]
 

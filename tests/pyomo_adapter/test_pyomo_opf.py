@@ -64,12 +64,14 @@ def run_example(folder, *arguments):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=120)
 
 
+@pytest.mark.slow
 def test_built_in_network_has_the_cost_that_circuit_laws_give(example, tmp_path):
     run = run_example(tmp_path)
     assert run.returncode == 0, run.stderr
     assert f"Cost: {optimum_by_circuit_laws(example.read_case(NETWORK)):.2f} $/h" in run.stdout
 
 
+@pytest.mark.slow
 def test_missing_file_gets_one_line(tmp_path):
     run = run_example(tmp_path, "absent.m")
     assert run.returncode == 1

@@ -91,7 +91,9 @@ def report(results):
     return results.solver.message, results.solver.iterations, solutions
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize(
+    "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 24))]
+)
 def test_edited_model_gives_exactly_what_a_fresh_solver_gives(seed):
     rng, m, solver = random.Random(seed), convex_model(), pyo.SolverFactory("mayne_polak")
     edits = NUMERIC_EDITS + STRUCTURAL_EDITS

@@ -35,6 +35,7 @@ def test_optimal_control_with_dae():
     assert m.x[1].value == pytest.approx(1 / math.cosh(1), abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["gdpopt.loa", "gdpopt.enumerate"])
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
 def test_gdpopt(algorithm, sense):
@@ -75,6 +76,7 @@ model.disc = pyo.Constraint(expr=model.x**2 <= 4)
 """
 
 
+@pytest.mark.slow
 def test_pyomo_solve_command(tmp_path):
     (tmp_path / "model.py").write_text(MODEL_FILE)
     command = [sys.executable, "-m", "pyomo.scripting.pyomo_main", "solve", "--solver=mayne_polak"]

@@ -9,7 +9,7 @@ from pathlib import Path
 import casadi
 import nanobind
 from builder import BuildError
-from builder.headers import given_version
+from builder.headers import SOURCE_VARIABLE, given_version
 from builder.library import build_library
 from builder.releases import RELEASES
 from builder.target import LEFT_OUT, LIBRARIES, Target
@@ -39,7 +39,13 @@ def plugin_targets(installed_only: bool) -> list[Target]:
         return []
     installed = Target.installed()
     known = {target.version.rstrip("+"): target for target in (*RELEASES, installed)}
-    version = os.environ.get(_VERSION_VARIABLE) or given_version()
+    given = given_version()
+    version = os.environ.get(_VERSION_VARIABLE) or given
+    if given not in (None, version):
+        raise BuildError(
+            f"{SOURCE_VARIABLE} is the source of CasADi {given}, but the build is for CasADi "
+            f"{version}."
+        )
     if not version:
         return [installed] if installed_only else list(known.values())
     if version not in known:

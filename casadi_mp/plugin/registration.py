@@ -26,12 +26,12 @@ def register() -> None:
     target = Target.installed()
     library = PLUGIN_FOLDER / target.library_name()
     if not library.exists():
-        _warn(f"casadi-mp has no plugin library for this build of CasADi {target.version}")
+        _warn(target, f"casadi-mp has no plugin library for this build of CasADi {target.version}")
         return
     try:
         _load(library).register_plugin(describe_solver())
     except ImportError as error:
-        _warn(f"the plugin library does not load ({error})")
+        _warn(target, f"the plugin library does not load ({error})")
 
 
 def loaded_library() -> ModuleType | None:
@@ -48,12 +48,15 @@ def _load(library: Path) -> ModuleType:
     return sys.modules[_MODULE]
 
 
-def _warn(fault: str) -> None:
+def _warn(target: Target, fault: str) -> None:
     import shlex
 
-    command = shlex.join([sys.executable, "-m", builder.__name__])
+    aim, module = "To compile one", [builder.__name__]
+    if target.is_too_old():
+        aim, module = "To get a CasADi that can have one", ["pip", "install", "casadi==3.6.7"]
+    command = shlex.join([sys.executable, "-m", *module])
     warnings.warn(
-        f"casadi.nlpsol and Opti cannot use mayne_polak: {fault}. To compile one, run `{command}`.",
+        f"casadi.nlpsol and Opti cannot use mayne_polak: {fault}. {aim}, run `{command}`.",
         RuntimeWarning,
         stacklevel=3,
     )

@@ -37,9 +37,15 @@ def test_expand():
     assert solver.get_function("nlp_hess_l").is_a("SXFunction")
 
 
-def test_jit(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("kind", "given", "flags"),
+    [(ca.SX, {}, []), (ca.MX, {}, ["-O1"]), (ca.SX, {"flags": ["-O2"]}, ["-O2"])],
+)
+def test_jit(kind, given, flags, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    solver = make_solver(hs71(), jit=True, compiler="shell")
+    jit_options = {"verbose": True, **given}
+    solver = make_solver(hs71(kind), jit=True, compiler="shell", jit_options=jit_options)
+    assert [word for word in capsys.readouterr().out.split() if word.startswith("-O")] == flags
     assert solver.get_function("nlp_hess_l").class_name() == "External"
     expected = make_solver(hs71(), "ipopt")(**HS71_DATA)
     assert_same_solution(solver(**HS71_DATA), expected)

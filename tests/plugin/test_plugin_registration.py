@@ -43,6 +43,12 @@ def test_a_library_from_other_sources_is_not_loaded(folder, monkeypatch):
         register()
 
 
+def test_a_casadi_that_is_too_old_to_compile_for(folder, monkeypatch):
+    monkeypatch.setattr(Target, "installed", lambda: INSTALLED._replace(version="3.6.4"))
+    with pytest.warns(RuntimeWarning, match=f"-m pip install casadi=={RELEASES[0].version}`"):
+        register()
+
+
 def test_a_damaged_library(folder):
     (folder / INSTALLED.library_name()).touch()
     with pytest.warns(RuntimeWarning, match=f"does not load .*{ADVICE}"):

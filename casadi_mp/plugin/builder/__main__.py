@@ -28,9 +28,11 @@ def _nanobind(scratch: Path) -> Path:
 
 
 def _build(target: Target) -> None:
+    if target.is_too_old():
+        raise BuildError(f"CasADi {target.version} is too old for the plugin. Install 3.6.7.")
     if not os.access(PLUGIN_FOLDER, os.W_OK):
         raise BuildError(f"{PLUGIN_FOLDER} is read-only. Run this as the user who installed it.")
-    print(f"Compiling the plugin for CasADi {target.version}. This takes about a minute.")
+    print(f"Compiling the plugin for CasADi {target.version}. This takes under a minute.")
     with tempfile.TemporaryDirectory() as scratch:
         nanobind, nanobind_object = _nanobind(Path(scratch)), Path(scratch, "nanobind.o")
         compile_nanobind(nanobind, nanobind_object)

@@ -27,6 +27,10 @@ class Target(NamedTuple):
         macros = frozenset(flag[2:] for flag in meta.compiler_flags().split() if flag[:2] == "-D")
         return cls(meta.version(), meta.git_revision(), macros)
 
+    def is_too_old(self) -> bool:
+        """Whether it lacks functions that the plugin calls."""
+        return tuple(map(int, self.version.rstrip("+").split("."))) < (3, 6, 5)
+
     def library_name(self) -> str:
         """It depends on our sources too, so that a library that is out of date never loads."""
         checksum = zlib.crc32(" ".join([self.revision, *sorted(self.macros)]).encode())

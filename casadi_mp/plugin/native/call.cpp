@@ -12,22 +12,26 @@ namespace {
 
 constexpr double one = 1.0;
 
-// Reading the processor clock is a system call that costs more than a small evaluation, so it
-// happens only with record_time.
+// Reading the processor clock is a system call that costs more than a small evaluation. So it
+// happens only with record_time, and never for a tape, which computes for as long as it runs.
 class Stopwatch {
  public:
-  Stopwatch(FStats& timing, bool processor_time) : timing_(timing) {
-    if (processor_time) full_.emplace(timing);
+  Stopwatch(FStats& timing, bool processor_time, bool taped = false)
+      : timing_(timing), processor_time_(processor_time) {
+    if (processor_time && !taped) full_.emplace(timing);
   }
   ~Stopwatch() {
     if (full_) return;
-    timing_.t_wall += std::chrono::duration<double>(Clock::now() - start_).count();
+    const double seconds = std::chrono::duration<double>(Clock::now() - start_).count();
+    timing_.t_wall += seconds;
+    if (processor_time_) timing_.t_proc += seconds;
     ++timing_.n_call;
   }
 
  private:
   using Clock = std::chrono::steady_clock;
   FStats& timing_;
+  bool processor_time_;
   std::optional<ScopedTiming> full_;
   Clock::time_point start_ = Clock::now();
 };
@@ -81,7 +85,7 @@ void Call::evaluate(const ModelFunction& model, std::initializer_list<const doub
                     double* values) {
   double* const end = values + model.function->nnz_out(model.output);
   if (model.tape) {
-    Stopwatch stopwatch(*model.timing, solver_.record_time_);
+    Stopwatch stopwatch(*model.timing, solver_.record_time_, true);
     evaluate_stage(*model.tape, model.stage, inputs.begin(), values, *model.work);
   } else if (!run_function(model, inputs, values)) {
     std::fill(values, end, casadi::nan);

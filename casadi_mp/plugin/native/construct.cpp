@@ -89,8 +89,9 @@ void MaynePolak::init(const Dict& options) {
 }
 
 void MaynePolak::finalize() {
+  if (jit_) make_jit_pay();
   Nlpsol::finalize();
-  record_tapes();
+  if (!jit_) record_tapes();
   const std::vector<bool> row_is_bound(detect_simple_bounds_is_simple_.begin(),
                                        detect_simple_bounds_is_simple_.end());
   with_python([&] {

@@ -58,6 +58,16 @@ void MaynePolak::record_tapes() {
   if (parameter_multipliers_) parameter_tape_ = record(parameter_uses);
 }
 
+// Unless told otherwise, CasADi compiles without optimising. That code is several times slower than
+// a tape, and a compiler would need minutes to draw level on the long functions of an SX model.
+void MaynePolak::make_jit_pay() {
+  for (const char* choice : {"flags", "compiler_flags", "compiler"})
+    if (jit_options_.count(choice)) return;
+  record_tapes();
+  if (!model_tape_ && compiler_plugin_ == "shell")
+    jit_options_["flags"] = std::vector<std::string>{"-O1"};
+}
+
 void MaynePolak::find_model_functions(Memory& m) const {
   auto find = [&](const std::vector<Use>& uses, const std::optional<Tape>& tape, Tape::Work& work) {
     for (size_t stage = 0; stage < uses.size() && has_function(uses[stage].name); ++stage) {

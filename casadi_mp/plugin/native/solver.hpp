@@ -84,6 +84,7 @@ class MaynePolak : public casadi::Nlpsol {
  private:
   void create_model_functions(const casadi::Dict& options, bool exact_hessian);
   void record_tapes();
+  void make_jit_pay();
   void find_model_functions(Memory& memory) const;
   void end_by_interrupt() const;
 

@@ -18,7 +18,7 @@ constexpr int unplaced = -1;
 std::vector<std::pair<int64_t, int>> schedule(const std::vector<Node>& nodes,
                                               const std::vector<int>& results,
                                               const std::vector<int>& place) {
-  // Each runs as late as it can, while its result is still in the cache when it is read.
+  // Each runs as late as it can, so that its result is still in the cache when it is read.
   std::vector<int> height(nodes.size(), 0);
   for (int node : results) height[node] = 1;
   std::vector<std::pair<int64_t, int>> order;
@@ -36,8 +36,10 @@ template <casadi_int Operation>
 struct Gathered {
   static void fcn(const double* values, const std::pair<int, int>* operands, double* out, int n) {
 #pragma GCC unroll 4
-    for (int k = 0; k < n; ++k)
-      BinaryOperation<Operation>::fcn(values[operands[k].first], values[operands[k].second], out[k]);
+    for (int k = 0; k < n; ++k) {
+      const auto [left, right] = operands[k];
+      BinaryOperation<Operation>::fcn(values[left], values[right], out[k]);
+    }
   }
 };
 

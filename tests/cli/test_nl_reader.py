@@ -1,6 +1,7 @@
 import lzma
 import math
 import os
+import tracemalloc
 
 import casadi as ca
 import numpy as np
@@ -145,3 +146,46 @@ def test_operators_that_only_ampl_writes(tokens, expected, tmp_path):
     assert values(read_nl(written(tmp_path, content)).problem, [7, 3])[1] == [
         pytest.approx(expected)
     ]
+
+
+HEADER = "".join(DISC.splitlines(keepends=True)[:10])
+
+
+@pytest.mark.parametrize(
+    ("opening", "filling", "words"),
+    [
+        (HEADER, "nonsense\n", "line 11: expected the start of a segment"),
+        (HEADER.replace(" 2 1 1", " 400000 400000 1"), "nonsense\n", "line 11"),
+        (HEADER, "#", "line 11: it is longer than 1 MiB"),
+        (HEADER, " " * 999 + "\n", "expands more than 500 times"),
+    ],
+    ids=["a bad line", "large claims", "one long line", "empty lines"],
+)
+def test_a_small_archive_of_much_text_is_refused_in_little_memory(
+    opening, filling, words, tmp_path
+):
+    block = lzma.compress((filling * (2**23 // len(filling))).encode(), preset=0)
+    path = written(tmp_path, lzma.compress(opening.encode(), preset=0) + 100 * block, "big.nl.xz")
+    tracemalloc.start()
+    try:
+        with pytest.raises(NlError, match=words):
+            read_nl(path)
+        assert tracemalloc.get_traced_memory()[1] < 2**23
+    finally:
+        tracemalloc.stop()
+
+
+def test_the_size_limit_is_stated(tmp_path):
+    path = written(tmp_path)
+    os.truncate(path, 2**30 + 1)  # a hole, which takes no space
+    with pytest.raises(NlError, match="larger than 1 GiB"):
+        read_nl(path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_line_end_or_a_character_may_straddle_two_reads(encoding, tmp_path):
+    first, rest = (DISC + "oops\n").split("\n", 1)
+    for shift in range(3):
+        text = first + " " * shift + "\n" + "#é\n" * 30000 + rest
+        with pytest.raises(NlError, match=f"line {len(text.splitlines())}: .*'oops'"):
+            read_nl(written(tmp_path, text.replace("\n", "\r\n").encode(encoding)))

@@ -5,7 +5,7 @@ and damaged files. So this reader builds the expressions itself.
 """
 
 from casadi_mp.cli.nl.files import nl_files, problem_name
-from casadi_mp.cli.nl.lines import NlError
 from casadi_mp.cli.nl.model import NlModel, read_nl
+from casadi_mp.cli.nl.text import NlError
 
 __all__ = ["NlError", "NlModel", "nl_files", "problem_name", "read_nl"]

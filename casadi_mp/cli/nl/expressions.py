@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial, reduce
 
 import casadi as ca
@@ -83,18 +83,22 @@ _UNSUPPORTED = {
 
 
 class Expressions:
-    """`symbols` holds the variables, then the defined variables as they are met."""
+    """The variables come first in the numbering, and then those that the file defines."""
 
-    def __init__(self, lines: Lines, variables: Sequence[ca.SX], defined: int) -> None:
-        self._lines = lines
-        self.symbols: list[ca.SX | None] = [*variables, *[None] * defined]
+    def __init__(self, lines: Lines, variables: int, defined: int) -> None:
+        self._lines, self._variables, self.count = lines, variables, variables + defined
+        self.symbols: dict[int, ca.SX] = {}
         self._leaves: dict[str, ca.SX] = {}
 
+    def variable(self, index: int) -> ca.SX:
+        if index not in self.symbols:
+            if index >= self._variables:
+                raise self._lines.error(f"variable {index} is used before it is defined")
+            self.symbols[index] = ca.SX.sym(f"x_{index}")
+        return self.symbols[index]
+
     def symbol(self, text: str) -> ca.SX:
-        symbol = self.symbols[self._lines.index(text, len(self.symbols), "variable")]
-        if symbol is None:
-            raise self._lines.error(f"variable {text} is used before it is defined")
-        return symbol
+        return self.variable(self._lines.index(text, self.count, "variable"))
 
     def read(self) -> ca.SX:
         """Keeps its own stack, so that no depth of nesting overflows Python's."""

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from casadi_mp.algorithm.problem import Names
-from casadi_mp.cli.nl.lines import NlError, decode
+from casadi_mp.cli.nl.text import NlError, decode
 
 _EXTENSION = re.compile(r"\.nl(\.xz)?$", re.IGNORECASE)
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from casadi_mp.cli.nl.lines import Lines, NlError
+from casadi_mp.cli.nl.lines import Lines
+from casadi_mp.cli.nl.text import NlError
 
 _FEWEST_FIELDS = (3, 2, 2, 2, 2, 2, 2, 2, 3)  # on lines 2 to 10
 
@@ -31,12 +32,12 @@ def read_header(lines: Lines) -> Header:
         _counts(lines, fewest) for fewest in _FEWEST_FIELDS
     )
     header = Header(sizes[0], sizes[1], sizes[2], entries[0], entries[1], sum(defined))
-    # Each thing that is counted takes a line at least. This is checked before any allocation.
+    # Each thing that is counted takes a line at least.
     for name, count in header._asdict().items():
-        if count > len(lines):
+        if 2 * count > lines.most_bytes:
             raise NlError(
                 f"the header claims {count} {name.replace('_', ' ')}, too many for a file of "
-                f"{len(lines)} lines: it is truncated, or the size is wrong"
+                "this size: it is truncated, or the size is wrong"
             )
     refused = {
         "integer or binary variables": sum(discrete),

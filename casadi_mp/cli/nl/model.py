@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
-
-import casadi as ca
 
 from casadi_mp.algorithm.problem import Names
 from casadi_mp.cli.nl.files import read_names
 from casadi_mp.cli.nl.header import read_header
-from casadi_mp.cli.nl.lines import Lines, NlError
+from casadi_mp.cli.nl.lines import Lines
 from casadi_mp.cli.nl.segments import Segments
+from casadi_mp.cli.nl.text import NlError
 from casadi_mp.comparison.problem import Problem, nlp_problem
 
 
@@ -24,16 +24,13 @@ class NlModel(NamedTuple):
 def read_nl(path: Path) -> NlModel:
     """Raises NlError, whose message begins with the path."""
     try:
-        lines = Lines(path)
-        header = read_header(lines)
-        segments = Segments(lines, header)
-        nlp = {"x": segments.x, "f": segments.objective, "g": ca.vcat(segments.rows)}
-        (lbx, ubx), (lbg, ubg) = segments.bounds["b"].T, segments.bounds["r"].T
-        arguments = {"x0": segments.start, "lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg}
+        with closing(Lines(path)) as lines:
+            header = read_header(lines)
+            segments = Segments(lines, header)
         names = read_names(path, header.variables, header.rows)
         # Editors drop the last line end, but so does a cut inside the last number.
         doubt = f"{path}: warning: the last line has no line end; check that the file is complete"
-        problem = nlp_problem(nlp, arguments, segments.maximize)
+        problem = nlp_problem(segments.nlp(), segments.arguments(), segments.maximize)
         return NlModel(problem, names, doubt if lines.unterminated else None)
     except OSError as error:
         raise NlError(f"{path}: {error.strerror}") from None

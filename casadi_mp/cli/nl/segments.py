@@ -3,39 +3,48 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
+from itertools import chain
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from casadi_mp.cli.nl.expressions import Expressions
 from casadi_mp.cli.nl.header import Header
-from casadi_mp.cli.nl.lines import Lines, NlError
+from casadi_mp.cli.nl.lines import Lines
+from casadi_mp.cli.nl.text import NlError
 
 # Kind of bound → the sides that each of its numbers sets (0 is the lower, 1 the upper)
 _BOUND_SIDES = {"0": ([0], [1]), "1": ([1],), "2": ([0],), "3": (), "4": ([0, 1],)}
 
 
 class Segments:
-    """Reads them all on construction."""
+    """Reads them all on construction. Memory grows with what is read, not with what is claimed."""
 
     def __init__(self, lines: Lines, header: Header) -> None:
         self._lines, self._header = lines, header
-        self.x = ca.SX.sym("x", header.variables)
-        self.start = np.zeros(header.variables)
         self.maximize = False
-        self.objective = ca.SX(0)
-        self.rows = [ca.SX(0)] * header.rows
-        self.bounds = {
-            "b": np.tile([-math.inf, math.inf], (header.variables, 1)),
-            "r": np.tile([-math.inf, math.inf], (header.rows, 1)),
-        }
-        self._expressions = Expressions(lines, ca.vertsplit(self.x), header.defined_variables)
+        self._cost = ca.SX(0)
+        self._rows = defaultdict[int, ca.SX](lambda: ca.SX(0))
+        self._starts: dict[int, float] = {}
+        self._limits: dict[str, list[list[float]]] = {"b": [], "r": []}
+        self._expressions = Expressions(lines, header.variables, header.defined_variables)
         self._seen: set[str] = set()
         self._entries = Counter[str]()
         self._read()
         self._check_complete()
+
+    def nlp(self) -> dict[str, ca.SX]:
+        x = ca.vcat(list(map(self._expressions.variable, range(self._header.variables))))
+        g = ca.vcat([self._rows[row] for row in range(self._header.rows)])
+        return {"x": x, "f": self._cost, "g": g}
+
+    def arguments(self) -> dict[str, Any]:
+        x0 = [self._starts.get(index, 0.0) for index in range(self._header.variables)]
+        (lbx, ubx), (lbg, ubg) = (np.reshape(self._limits[letter], (-1, 2)).T for letter in "br")
+        return {"x0": x0, "lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg}
 
     def _read(self) -> None:
         readers: dict[str, tuple[int, Callable[..., None]]] = {
@@ -45,8 +54,8 @@ class Segments:
             "J": (2, self._linear_row),
             "G": (2, self._linear_objective),
             "x": (1, self._start),
-            "b": (0, lambda: self._bounds("b")),
-            "r": (0, lambda: self._bounds("r")),
+            "b": (0, lambda: self._bounds("b", self._header.variables)),
+            "r": (0, lambda: self._bounds("r", self._header.rows)),
             "S": (3, self._suffix),
             "d": (1, lambda count: self._skip(count, 2)),
             "k": (1, lambda count: self._skip(count, 1)),
@@ -64,11 +73,10 @@ class Segments:
 
     def _check_complete(self) -> None:
         header = self._header
-        needed = [f"C{row}" for row in range(header.rows)]
-        needed += ["O0"] * header.objectives + ["r"] * bool(header.rows) + ["b"]
-        for name in needed:
-            if name not in self._seen:
-                raise NlError(f"the file is truncated: segment {name} is missing")
+        rows = (f"C{row}" for row in range(header.rows))
+        needed = chain(rows, ["O0"] * header.objectives, ["r"] * bool(header.rows), ["b"])
+        if missing := next((name for name in needed if name not in self._seen), None):
+            raise NlError(f"the file is truncated: segment {missing} is missing")
         for letter, count in (("J", header.jacobian_entries), ("G", header.gradient_entries)):
             if self._entries[letter] != count:
                 raise NlError(
@@ -90,26 +98,26 @@ class Segments:
 
     def _row(self, index: str) -> None:
         row = self._lines.index(index, self._header.rows, "constraint")
-        self.rows[row] = ca.SX.binary(ca.OP_ADD, self.rows[row], self._expressions.read())
+        self._rows[row] = ca.SX.binary(ca.OP_ADD, self._rows[row], self._expressions.read())
 
     def _linear_row(self, index: str, count: str) -> None:
         row = self._lines.index(index, self._header.rows, "constraint")
-        self.rows[row] = self._plus_linear_terms(self.rows[row], count)
+        self._rows[row] = self._plus_linear_terms(self._rows[row], count)
         self._entries["J"] += int(count)
 
     def _objective(self, index: str, sense: str) -> None:
         self._lines.index(index, self._header.objectives, "objective")
         self.maximize = self._lines.count(sense) != 0
-        self.objective = self.objective + self._expressions.read()
+        self._cost = self._cost + self._expressions.read()
 
     def _linear_objective(self, index: str, count: str) -> None:
         self._lines.index(index, self._header.objectives, "objective")
-        self.objective = self._plus_linear_terms(self.objective, count)
+        self._cost = self._plus_linear_terms(self._cost, count)
         self._entries["G"] += int(count)
 
     def _defined_variable(self, index: str, count: str, _where_used: str) -> None:
         symbols = self._expressions.symbols
-        slot = self._lines.index(index, len(symbols), "variable")
+        slot = self._lines.index(index, self._expressions.count, "variable")
         if slot < self._header.variables:
             raise self._lines.error(
                 f"variable {slot} is a decision variable, and cannot be defined"
@@ -120,16 +128,18 @@ class Segments:
         for _ in range(self._lines.count(count)):
             index, value = self._pair()
             variable = self._lines.index(index, self._header.variables, "variable")
-            self.start[variable] = self._lines.number(value)
+            self._starts[variable] = self._lines.number(value)
 
-    def _bounds(self, letter: str) -> None:
-        for bounds in self.bounds[letter]:
-            line = self._lines.next()
+    def _bounds(self, letter: str, count: int) -> None:
+        for _ in range(count):
+            line, bounds = self._lines.next(), [-math.inf, math.inf]
             kind, *numbers = line.split()
             if kind not in _BOUND_SIDES or len(numbers) != len(_BOUND_SIDES[kind]):
                 raise self._lines.error(f"expected a bound, found {line[:40]!r}")
             for sides, number in zip(_BOUND_SIDES[kind], numbers, strict=True):
-                bounds[sides] = self._lines.number(number)
+                for side in sides:
+                    bounds[side] = self._lines.number(number)
+            self._limits[letter].append(bounds)
 
     def _suffix(self, _kind: str, count: str, name: str) -> None:
         if name in ("sos", "sosno"):

@@ -1,13 +1,21 @@
 """Importing this package registers the solver `mayne_polak` with both of Pyomo's factories."""
 
+import typing as _typing
+
 from pyomo.contrib.solver.common.factory import SolverFactory as _SolverFactory
 from pyomo.opt import SolverFactory as _ClassicFactory
 
+from casadi_mp.lazy import on_first_use as _on_first_use
 from pyomo_plugin.classic import ClassicMaynePolak as _Classic
-from pyomo_plugin.comparison import compare
 from pyomo_plugin.solver import MaynePolak
 
-__all__ = ["MaynePolak", "compare"]
+if _typing.TYPE_CHECKING:
+    from pyomo_plugin.comparison import compare
+    from pyomo_plugin.trial import as_ipopt
+
+__all__ = ["MaynePolak", "as_ipopt", "compare"]
+
+__getattr__, __dir__ = _on_first_use(globals(), as_ipopt="trial", compare="comparison")
 
 _SUMMARY = "Mayne and Polak's exact-penalty SQP method"
 # Pyomo's convention: the classic factory also knows a solver of the current interface as NAME_v2.

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from casadi_mp.cli.arguments import parser
 from casadi_mp.cli.compare import compare_command
 from casadi_mp.cli.output import ExitCode, complain
+from casadi_mp.cli.run import run_command
 from casadi_mp.cli.solve import solve_command
 from casadi_mp.direct.interrupts import watching_ctrl_c
 
@@ -18,9 +19,11 @@ __all__ = ["main"]
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit code."""
+    arguments = parser().parse_args(argv)
+    if arguments.command == "run":
+        return run_command(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # file names come in any encoding
-    arguments = parser().parse_args(argv)
     command = solve_command if arguments.command == "solve" else compare_command
     try:
         with watching_ctrl_c():

@@ -19,6 +19,7 @@ _EXIT_CODES = """exit codes:
   0 solved   1 not solved   2 bad input   130 interrupted
   and from solve:   3 infeasible   4 unbounded   5 iteration or time limit"""
 _LONGEST_TIME_LIMIT = 1e9
+_FORMATS = ("text", "json", "csv")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -73,7 +74,7 @@ def parser() -> argparse.ArgumentParser:
     layout = argparse.RawDescriptionHelpFormatter
     top = _Parser(
         prog="mayne-polak",
-        description="Solve AMPL .nl files by Mayne and Polak's exact-penalty SQP method.",
+        description="Mayne and Polak's exact-penalty SQP method, for .nl files and Python scripts.",
         epilog=_EXIT_CODES,
         formatter_class=layout,
     )
@@ -94,9 +95,7 @@ def parser() -> argparse.ArgumentParser:
             metavar="NAME=VALUE",
             help=option,
         )
-        sub.add_argument(
-            "--format", choices=("text", "json", "csv"), default="text", help="of standard output"
-        )
+        sub.add_argument("--format", choices=_FORMATS, default="text", help="of standard output")
         return sub
 
     solve = command(
@@ -139,4 +138,35 @@ def parser() -> argparse.ArgumentParser:
         metavar="IMAGE",
         help="write a file's convergence histories, or a folder's performance profile",
     )
+    _add_run(commands)
     return top
+
+
+def _add_run(commands: Any) -> None:
+    purpose = "run a CasADi or Pyomo script, with mayne_polak wherever it asks for IPOPT"
+    run = commands.add_parser(
+        "run",
+        help=purpose,
+        description=purpose,
+        usage="%(prog)s [--compare [--format FORM] [--output FILE] [--plot IMAGE]] script.py ...",
+        epilog="The exit code is the script's.",
+        allow_abbrev=False,
+    )
+    run.add_argument("script", nargs=argparse.REMAINDER, help="a Python file, and its arguments")
+    run.add_argument(
+        "--compare",
+        action="store_true",
+        help="let IPOPT answer, repeat each solve with mayne_polak, and report on both",
+    )
+    run.add_argument(
+        "--format",
+        choices=_FORMATS,
+        help="of the report; text goes to standard error, the others to standard output",
+    )
+    run.add_argument("--output", type=Path, metavar="FILE", help="write the report there instead")
+    run.add_argument(
+        "--plot",
+        type=Path,
+        metavar="IMAGE",
+        help="write one solve's convergence histories, or the performance profile of several",
+    )

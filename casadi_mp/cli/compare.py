@@ -2,57 +2,46 @@
 
 from __future__ import annotations
 
-import os
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import casadi as ca
 from tqdm import tqdm
 
 from casadi_mp.cli.folder_report import folder_report
 from casadi_mp.cli.nl import NlError, nl_files, problem_name, read_nl
-from casadi_mp.cli.output import ExitCode, complain, print_csv, print_json
+from casadi_mp.cli.output import ExitCode, check_plot, complain, print_csv, print_json
 from casadi_mp.cli.solve import checked_options
+from casadi_mp.comparison.building import is_available
 from casadi_mp.comparison.contenders import Contender, contenders
 from casadi_mp.comparison.isolation import measure_isolated
-from casadi_mp.comparison.plots import performance_profile, pyplot
+from casadi_mp.comparison.plots import performance_profile
 from casadi_mp.comparison.report import Comparison
 from casadi_mp.comparison.run import Run
-
-_OURS = "mayne_polak"
+from casadi_mp.trial.nlpsol_options import OURS
 
 
 def compare_command(arguments: Namespace) -> ExitCode:
     chosen = _contenders(arguments.solvers, arguments.option)
     if arguments.plot:
-        _check_plot(arguments.plot)
+        check_plot(arguments.plot)
     return (_compare_folder if arguments.path.is_dir() else _compare_file)(arguments, chosen)
 
 
 def _contenders(listed: str, options: Sequence[tuple[str, Any]]) -> list[Contender]:
     solvers: dict[str, dict[str, Any]] = {n.strip(): {} for n in listed.split(",") if n.strip()}
     for solver in solvers:
-        if not (solver.isidentifier() and ca.has_nlpsol(solver)):
+        if not is_available(solver):
             raise ValueError(f"CasADi has no nlpsol solver {solver!r}, or cannot load it")
     for key, value in options:
-        solver, name = key.split(".", 1) if "." in key else (_OURS, key)
+        solver, name = key.split(".", 1) if "." in key else (OURS, key)
         if solver not in solvers:
             raise ValueError(f"option {key!r} is for {solver}, which is not among --solvers")
         solvers[solver][name] = value
-    if _OURS in solvers:
-        solvers[_OURS] = checked_options(solvers[_OURS])
+    if OURS in solvers:
+        solvers[OURS] = checked_options(solvers[OURS])
     return contenders(solvers)
-
-
-def _check_plot(path: Path) -> None:
-    """Better now than after the solves."""
-    formats = pyplot().Figure().canvas.get_supported_filetypes()
-    if path.suffix[1:].lower() not in formats:
-        raise ValueError(f"{path}: the image's name must end in one of .{', .'.join(formats)}")
-    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
-        raise ValueError(f"{path}: cannot write an image there")
 
 
 def _runs(path: Path, arguments: Namespace, chosen: Sequence[Contender]) -> tuple[list[Run], bool]:

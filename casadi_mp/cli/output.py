@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import csv
 import json
+import os
 import sys
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
-from typing import Any
+from pathlib import Path
+from typing import Any, TextIO
 
 from tqdm import tqdm
 
+from casadi_mp.comparison.plots import pyplot
 from casadi_mp.comparison.tables import printable
 
 
@@ -30,8 +33,25 @@ def complain(cause: str) -> None:
     tqdm.write(f"mayne-polak: {printable(cause)}", file=sys.stderr)
 
 
-def print_json(value: object) -> None:
-    print(json.dumps(value, indent=2, allow_nan=False))
+def check_writable(path: Path, what: str) -> None:
+    """Better now than after the solves."""
+    if (
+        path.is_dir()
+        or not path.parent.is_dir()
+        or not os.access(path if path.exists() else path.parent, os.W_OK)
+    ):
+        raise ValueError(f"{path}: cannot write {what} there")
+
+
+def check_plot(path: Path) -> None:
+    formats = pyplot().Figure().canvas.get_supported_filetypes()
+    if path.suffix[1:].lower() not in formats:
+        raise ValueError(f"{path}: the image's name must end in one of .{', .'.join(formats)}")
+    check_writable(path, "an image")
+
+
+def print_json(value: object, file: TextIO | None = None) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False), file=file)
 
 
 def _cell(value: Any) -> Any:
@@ -40,7 +60,7 @@ def _cell(value: Any) -> Any:
     return f"'{value}" if formula else value
 
 
-def print_csv(records: Sequence[Mapping[str, Any]]) -> None:
-    writer = csv.writer(sys.stdout)
-    writer.writerow(records[0])
+def print_csv(records: Sequence[Mapping[str, Any]], file: TextIO | None = None) -> None:
+    writer = csv.writer(file or sys.stdout)
+    writer.writerows(records[:1])  # the keys
     writer.writerows(map(_cell, record.values()) for record in records)

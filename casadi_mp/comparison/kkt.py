@@ -1,23 +1,25 @@
-"""Checks an answer from the model alone, in the user's units."""
+"""Checks an answer from the model alone, whatever its units."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import casadi as ca
 import numpy as np
 
 from casadi_mp.arrays import Vector
+from casadi_mp.comparison.expansion import Expander, Expansion, finite
 from casadi_mp.comparison.problem import Problem
+from casadi_mp.comparison.sizes import START_SHARE, Sizes, peak, sizes
 
 FEASIBILITY_TOLERANCE = 1e-6
 OPTIMALITY_TOLERANCE = 1e-5
 FALSE_SUCCESS_FACTOR = 100
+_MULTIPLIER_SHARE = 1e-2  # large multipliers that cancel must not excuse as much as a slope does
 
 
 class KktErrors(NamedTuple):
-    """Each is relative to the size of its terms where they exceed 1."""
+    """Each is the worst of all variables or rows, relative to that one's own size."""
 
     feasibility: float
     stationarity: float
@@ -41,55 +43,76 @@ class KktErrors(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """A point, with the user's objective there."""
+    """A point, with the user's objective there and the sizes against which both were judged."""
 
     x: Vector
     objective: float
     errors: KktErrors
-
-
-def _flat(values: Any) -> Vector:
-    return np.array(values, float).ravel("F")
-
-
-def _peak(values: Vector) -> float:
-    return float(np.abs(values).max(initial=0.0))
+    x_sizes: Vector
+    objective_size: float
 
 
 class KktCheck:
     """Builds the derivatives once, for any number of answers."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        x, p, f, g = (problem.nlp[key] for key in "xpfg")
-        weights = type(x).sym("lam_g", g.numel())
-        outputs = [f, g, ca.gradient(f, x), ca.gradient(ca.dot(weights, g), x)]
-        self._evaluate = ca.Function("kkt_check", [x, p, weights], outputs)
+        self._problem, self._expand = problem, Expander(problem)
 
     def __call__(self, solution: Mapping[str, Any], **changed: Any) -> Answer:
         """`changed` are the call's arguments, where they differ from the problem's."""
-        units, given = self._problem.units, {**self._problem.arguments, **changed}
-        x, lam_x, lam_g = (_flat(solution[key]) for key in ("x", "lam_x", "lam_g"))
-        f, g, slope, row_slope = map(_flat, self._evaluate(x, given["p"], lam_g))
-
-        def stacked(of_x: Any, of_g: Any) -> Vector:
-            return np.concatenate([_flat(of_x) * units.x + units.x_offset, _flat(of_g) * units.g])
-
         with np.errstate(all="ignore"):
-            objective, values = float(f[0]) * units.f, stacked(x, g)
-            multipliers = units.f * np.concatenate([lam_x / units.x, lam_g / units.g])
-            size = np.maximum(np.abs(values), 1.0)
-            to_lower = (values - stacked(given["lbx"], given["lbg"])) / size
-            to_upper = (stacked(given["ubx"], given["ubg"]) - values) / size
-            # A multiplier's sign says which bound it belongs to. An equality takes either sign.
-            distance = np.where(multipliers > 0, to_upper, to_lower).clip(0.0, 1.0)
-            distance[to_lower == -to_upper] = 0.0
-            force = max(1.0, _peak(slope * units.f / units.x), _peak(multipliers) / 100)
+            model = self._expand(solution, {**self._problem.arguments, **changed})
+            size, forces, end = sizes(model), _forces(model), model.end
+            violation = np.maximum(model.lower - end.values, end.values - model.upper).clip(min=0.0)
             errors = KktErrors(
-                _peak(np.minimum(to_lower, to_upper).clip(max=0.0)),
-                _peak((slope + row_slope + lam_x) * units.f / units.x) / force,
-                _peak(multipliers * distance) / max(force, abs(objective)),
+                peak(violation / size.values),
+                _stationarity(model, size, forces) if np.isfinite(end.objective) else np.nan,
+                _complementarity(model, size, forces),
             )
-        if not np.isfinite(objective):
-            errors = errors._replace(stationarity=np.nan)
-        return Answer(values[: len(x)], self._problem.sign * objective + 0.0, errors)
+        n, objective = len(end.slope), self._problem.sign * end.objective + 0.0
+        return Answer(end.values[:n], objective, errors, size.values[:n], size.objective)
+
+
+def _forces(model: Expansion) -> Vector:
+    """The size of the terms in each entry of ∇L. Curvature shows those that cancel inside ∇f."""
+    start, end, n = model.start, model.end, len(model.end.slope)
+    multipliers, x = np.abs(model.multipliers), np.abs(end.values[:n])
+    pull = multipliers[:n] + end.jacobian.transposed().times(multipliers[n:])
+    x0 = np.abs(start.values[:n])
+    bend = np.maximum(end.hessian.times(x), np.fmin(*(at.hessian.times(x0) for at in (start, end))))
+    return np.maximum.reduce([np.abs(end.slope), _MULTIPLIER_SHARE * pull, START_SHARE * bend])
+
+
+def _stationarity(model: Expansion, size: Sizes, forces: Vector) -> float:
+    """An entry of ∇L is small if its terms cancel, or if following it gains next to nothing."""
+    end, n = model.end, len(forces)
+    x, residual = end.values[:n], end.slope + end.row_slope + model.multipliers[:n]
+    row_room = np.maximum(size.values, model.span(end))[n:]
+    # How far the variable could go downhill before a bound, its curvature or a row stops it.
+    reach = np.fmin.reduce(
+        [
+            np.where(residual > 0, x - model.lower[:n], model.upper[:n] - x),
+            np.abs(residual) / model.curvature(),
+            end.jacobian.shortest_steps(row_room[end.jacobian.rows]),
+        ]
+    )
+    scale = np.maximum(forces, size.objective / np.maximum(np.abs(x), np.abs(reach)))
+    return peak(np.where(residual == 0, 0.0, residual / scale))
+
+
+def _complementarity(model: Expansion, size: Sizes, forces: Vector) -> float:
+    """A product is small if reaching the bound gains next to nothing, or if a factor is noise."""
+    values, multipliers = model.end.values, np.abs(model.multipliers)
+    # A multiplier's sign says which bound it belongs to. An equality takes either sign.
+    slack = np.where(model.multipliers > 0, model.upper - values, values - model.lower)
+    unbounded, n = size.values.copy(), len(forces)  # how far it could go, where there is no bound
+    unbounded[:n] = np.maximum(unbounded[:n], finite(multipliers[:n] / model.curvature()))
+    slack = np.where(np.isinf(slack), unbounded, slack.clip(min=0.0))
+    slack[model.lower == model.upper] = 0.0
+    by_row = model.end.jacobian.transposed()
+    row_forces = finite(by_row.shortest_steps(forces[by_row.rows]))
+    scale = np.maximum(
+        np.concatenate([forces, row_forces]) * np.minimum(slack, size.values),
+        START_SHARE * multipliers * np.fmax(np.abs(values), np.abs(model.start.values)),
+    )
+    return peak(multipliers * slack / scale.clip(min=max(size.objective, abs(model.end.objective))))

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import casadi as ca
 
+from casadi_mp.comparison.building import build, is_available, is_option
 from casadi_mp.comparison.casadi_errors import cause
 from casadi_mp.comparison.contenders import Contender
-from casadi_mp.comparison.kkt import KktCheck
+from casadi_mp.comparison.kkt import Answer, KktCheck
 from casadi_mp.comparison.problem import Problem
 from casadi_mp.comparison.run import Run
 from casadi_mp.direct.interrupts import watching_ctrl_c
@@ -43,15 +45,12 @@ def measure(
             del outcome  # so that freeing it is not timed
 
     try:
-        # This also loads the solver's library, which is no part of the set-up time.
-        if not ca.has_nlpsol(contender.plugin):
+        if not is_available(contender.plugin):
             raise LookupError(
                 f"CasADi has no nlpsol solver {contender.plugin!r}, or cannot load it."
             )
         options = _options(problem, contender)
-        solver, setup_time, _ = best_time(
-            lambda: ca.nlpsol("solver", contender.plugin, problem.nlp, options)
-        )
+        solver, setup_time, _ = best_time(lambda: build(contender.plugin, problem.nlp, options))
         arguments = {name: ca.DM(values) for name, values in problem.arguments.items()}
         solution, solve_time, solves = best_time(lambda: solver.call(arguments))
         stats = solver.stats()
@@ -60,40 +59,41 @@ def measure(
             answer = KktCheck(problem)(solution)
     except Exception as error:
         return Run(contender.label, "error", message=cause(error))
+    run = judged(contender.label, answer, stats, problem.sign * problem.units.f)
+    if contender.plugin == "ipopt" and "iterations" not in stats:
+        run = replace(run, iterations=0)  # it refused the problem, and never set its counter
+    return replace(run, setup_time=setup_time, solve_time=solve_time, repeats=solves)
+
+
+def judged(label: str, answer: Answer, stats: Mapping[str, Any], objective_factor: float) -> Run:
+    """`objective_factor` takes the objective in the solver's history to the user's."""
+    history = dict(stats.get("iterations", {}))
+    if "obj" in history:
+        history["obj"] = [objective_factor * value for value in history["obj"]]
     return Run(
-        solver=contender.label,
+        solver=label,
         verdict=answer.errors.verdict(stats["success"]),
-        status=str(stats.get("return_status", stats["unified_return_status"])),
+        status=str(stats.get("return_status") or stats["unified_return_status"]),
         objective=answer.objective,
         **answer.errors._asdict(),
-        iterations=_iterations(contender, stats),
+        iterations=stats.get("iter_count"),
         objective_evaluations=_calls(stats, "nlp_f", "nlp_fg"),
         gradient_evaluations=_calls(stats, "nlp_grad_f", "nlp_jac_fg"),
         hessian_evaluations=_calls(stats, "nlp_hess_l"),
-        setup_time=setup_time,
-        solve_time=solve_time,
-        repeats=solves,
         message=str(stats.get("message", "")),
         x=answer.x,
-        history=_history(problem, stats),
+        history=history,
+        x_sizes=answer.x_sizes,
+        objective_size=answer.objective_size,
     )
-
-
-def _is_option(plugin: str, name: str) -> bool:
-    """Not by `nlpsol_options`, which leaves out those that all solvers share."""
-    try:
-        ca.nlpsol_option_type(plugin, name.split(".")[0])
-    except RuntimeError:
-        return False
-    return True
 
 
 def _options(problem: Problem, contender: Contender) -> dict[str, Any]:
     """A name that `nlpsol` does not know goes in the solver's own dictionary, if it has one."""
     plugin = contender.plugin
-    prefix = f"{plugin}." if _is_option(plugin, plugin) else ""
+    prefix = f"{plugin}." if is_option(plugin, plugin) else ""
     options = {
-        name if _is_option(plugin, name) else prefix + name: value
+        name if is_option(plugin, name) else prefix + name: value
         for name, value in contender.options.items()
     }
     if options.get("structure_detection") == "auto":
@@ -103,19 +103,6 @@ def _options(problem: Problem, contender: Contender) -> dict[str, Any]:
     return options
 
 
-def _iterations(contender: Contender, stats: Mapping[str, Any]) -> int | None:
-    if contender.plugin == "ipopt" and "iterations" not in stats:
-        return 0  # it refused the problem, and left its counter uninitialised
-    return stats.get("iter_count")
-
-
 def _calls(stats: Mapping[str, Any], *functions: str) -> int | None:
     counts = [stats[key] for name in functions if (key := f"n_call_{name}") in stats]
     return sum(counts) if counts else None
-
-
-def _history(problem: Problem, stats: Mapping[str, Any]) -> dict[str, list[Any]]:
-    history = dict(stats.get("iterations", {}))
-    if "obj" in history:
-        history["obj"] = [problem.sign * problem.units.f * value for value in history["obj"]]
-    return history

@@ -7,7 +7,7 @@ from dataclasses import replace
 import casadi as ca
 
 from casadi_mp.comparison.casadi_errors import cause
-from casadi_mp.comparison.problem import Problem, Units, nlp_problem
+from casadi_mp.comparison.problem import NO_UNITS, Problem, Units, nlp_problem
 
 
 def opti_problem(opti: ca.Opti) -> Problem:
@@ -22,11 +22,18 @@ def opti_problem(opti: ca.Opti) -> Problem:
         raise ValueError("This Opti has integer variables; compare takes continuous models only.")
     if any(copy.get_meta_con(row).type == ca.OPTI_PSD for row in copy.constraints()):
         raise ValueError("This Opti has a matrix inequality. For elementwise ones, use vec().")
-    scales = (copy.x_linear_scale, copy.x_linear_scale_offset, copy.g_linear_scale)
-    units = Units(copy.f_linear_scale, *(scale.full().ravel() for scale in scales))
-    x, p, f, g = copy.x, copy.p, copy.f, copy.g
+    nlp, units = opti_nlp(copy)
+    return replace(nlp_problem(nlp, copy.arg()), units=units)
+
+
+def opti_nlp(baked: ca.OptiAdvanced) -> tuple[dict[str, ca.MX], Units]:
+    """What its solver sees, and the way back to the user's units."""
+    x, p, f, g = baked.x, baked.p, baked.f, ca.vec(baked.g)
+    if not hasattr(ca.Opti, "set_linear_scale"):  # before CasADi 3.7
+        return {"x": x, "p": p, "f": f, "g": g}, NO_UNITS
+    scales = (baked.x_linear_scale, baked.x_linear_scale_offset, baked.g_linear_scale)
+    units = Units(baked.f_linear_scale, *(scale.full().ravel() for scale in scales))
     if not (scales[0].is_one() and scales[1].is_zero()):
         unscaled = ca.Function("unscaled", [x, p], [f, g])
         f, g = unscaled.call([x * scales[0] + scales[1], p], True)
-    nlp = {"x": x, "p": p, "f": f / units.f, "g": ca.vec(g) / ca.vec(scales[2])}
-    return replace(nlp_problem(nlp, copy.arg()), units=units)
+    return {"x": x, "p": p, "f": f / units.f, "g": g / ca.vec(scales[2])}, units

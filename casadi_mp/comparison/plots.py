@@ -34,9 +34,14 @@ def pyplot() -> ModuleType:
     return pyplot
 
 
+def _new_figure(path: str | PathLike[str] | None, width: float, height: float) -> Figure:
+    """One that goes to a file needs no window."""
+    make = pyplot().figure if path is None else pyplot().Figure
+    return make(figsize=(width, height), layout="constrained")
+
+
 def _finished(figure: Figure, path: str | PathLike[str] | None) -> Figure:
     if path is not None:
-        pyplot().close(figure)
         figure.savefig(path, dpi=150)
     return figure
 
@@ -51,7 +56,8 @@ def convergence_plot(runs: Sequence[Run], path: str | PathLike[str] | None) -> F
     drawn = [run for run in runs if all(run.history.get(key) for key in _PANELS)]
     if not drawn:
         raise ValueError("No solver here reported a history; mayne_polak and ipopt do.")
-    figure, panels = pyplot().subplots(1, 3, figsize=(11, 3.8), layout="constrained")
+    figure = _new_figure(path, 11, 3.8)
+    panels = figure.subplots(1, 3)
     lines: dict[str, Any] = {}
     steps: dict[str, Any] = {}
     for axes, (key, title) in zip(panels, _PANELS.items(), strict=True):
@@ -87,7 +93,8 @@ def performance_profile(problems: Sequence[Sequence[Run]], path: str | PathLike[
     """Dolan and Moré's profile of the solve times. Each problem lists the same solvers."""
     solved = {name: r[np.isfinite(r)] for name, r in performance_ratios(problems).items()}
     end = 2 * max(ratios.max(initial=1.0) for ratios in solved.values())
-    figure, axes = pyplot().subplots(figsize=(7, 4.2), layout="constrained")
+    figure = _new_figure(path, 7, 4.2)
+    axes = figure.subplots()
     lines = {}
     for name, ratios in solved.items():
         share = 100 * np.r_[0 : len(ratios) + 1, len(ratios)] / len(problems)

@@ -28,6 +28,9 @@ class Units:
     g: Vector | float = 1.0
 
 
+NO_UNITS = Units()
+
+
 @dataclass(frozen=True)
 class Problem:
     """The solvers minimise `nlp`. `sign` is -1 if its objective is the negative of the user's."""
@@ -35,7 +38,7 @@ class Problem:
     nlp: dict[str, Any]
     arguments: Arguments
     sign: float = 1.0
-    units: Units = Units()
+    units: Units = NO_UNITS
 
 
 def nlp_problem(

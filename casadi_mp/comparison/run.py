@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, fields
+from itertools import takewhile
 from typing import Any
 
 from casadi_mp.arrays import Vector
@@ -30,14 +31,16 @@ class Run:
     message: str = ""
     x: Vector | None = None
     history: dict[str, list[Any]] = field(default_factory=dict)
+    x_sizes: Vector | float = 1.0  # these two say what counts as a small difference
+    objective_size: float = 1.0
 
     @property
     def solved(self) -> bool:
         return self.verdict == "solved"
 
     def record(self) -> dict[str, Any]:
-        """The scalars, as plain Python values. What is unknown or not finite is None."""
-        names = [entry.name for entry in fields(self) if entry.name not in ("x", "history")]
+        """The fields before `x`, as plain Python values. What is unknown or not finite is None."""
+        names = takewhile(lambda name: name != "x", (entry.name for entry in fields(self)))
         return {name: finite_or_none(getattr(self, name)) for name in names}
 
 

@@ -39,11 +39,15 @@ def resolve_options(given: Mapping[str, Any], also_ignored: Sequence[str] = ()) 
     if options.penalty_norm == "max" and options.fallback == "elastic":
         raise ValueError("Option penalty_norm='max' needs fallback='first-order'.")
     if ignored:
-        warnings.warn(
-            f"mayne_polak ignores these IPOPT options: {', '.join(ignored)}.",
-            stacklevel=_user_frame(),
-        )
+        warn_of_ignored(ignored)
     return options
+
+
+def warn_of_ignored(names: Sequence[str]) -> None:
+    text = f"mayne_polak ignores these IPOPT options: {', '.join(names)}."
+    if "ipopt" in names:
+        text += " The block 'ipopt' counts inside `with casadi_mp.as_ipopt():`."
+    warnings.warn(text, stacklevel=_user_frame())
 
 
 def _user_frame() -> int:

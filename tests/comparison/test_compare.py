@@ -55,6 +55,8 @@ def test_counts_are_those_of_one_direct_call():
     "solver", ["fatrop", "uno", "sqpmethod", ("sqpmethod", {"qpsol": "qrqp"})], ids=str
 )
 def test_other_solvers_take_part(solver):
+    if solver == "uno" and ca.__version__ < "3.8":
+        pytest.skip("CasADi ships Uno from 3.8")
     comparison = compare(solvers=["mayne_polak", solver])
     assert verdicts(comparison) == ["solved", "solved"]
     assert comparison.same_point

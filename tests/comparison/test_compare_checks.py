@@ -29,8 +29,8 @@ CORNER = nlp_problem(
     [
         ([1, 1], [-3, 0], 2, (0, 0, 0)),
         ([1, 3], [-3, 0], 2, (0.5, 0, 0)),
-        ([1, 1], [-2, 0], 2, (0, 0.5, 0)),
-        ([1, 0.75], [-3, 0], 2, (0, 0, 1 / 7)),
+        ([1, 1], [-2, 0], 2, (0, 1, 0)),
+        ([1, 0.75], [-3, 0], 2, (0, 0, 0.5)),
         ([1, 1], [-1, 2], 0, (0, 0, 1)),  # a multiplier on a bound that does not exist
     ],
 )
@@ -55,11 +55,12 @@ def test_errors_do_not_depend_on_the_scales_that_the_solver_saw(seed):
     point, lam_x, offset, lam_g = *random.normal(size=(3, 2)), random.normal(size=1)
     f_scale, g_scale, *x_scale = 10 ** random.uniform(-3, 3, 4)
     f, g = ca.sin(x[0]) * x[1], ca.sumsqr(x)
-    plain = nlp_problem({"x": x, "f": f, "g": g}, {"lbx": -0.5, "ubg": 1})
+    plain = nlp_problem({"x": x, "f": f, "g": g}, {"x0": 0.3, "lbx": -0.5, "ubg": 1})
     f, g = ca.substitute([f / f_scale, g / g_scale], [x], [x * x_scale + offset])
     scaled = replace(
         nlp_problem(
-            {"x": x, "f": f, "g": g}, {"lbx": (-0.5 - offset) / x_scale, "ubg": 1 / g_scale}
+            {"x": x, "f": f, "g": g},
+            {"x0": (0.3 - offset) / x_scale, "lbx": (-0.5 - offset) / x_scale, "ubg": 1 / g_scale},
         ),
         units=Units(f_scale, np.array(x_scale), offset, g_scale),
     )

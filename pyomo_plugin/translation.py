@@ -44,7 +44,7 @@ class Translation:
         refuse_undiscretised([*self.variables, *self._named])
         self.externals = ExternalCalls(recorder.sites)
 
-        varies = (np.array(tape.traits, dtype=int)[triples[:, 1]] & VARYING) != 0
+        varies = np.array([tape.traits[body] & VARYING for body in triples[:, 1].tolist()], bool)
         self.rows = [constraints[row] for row in np.flatnonzero(varies).tolist()]
         self.constant_rows = [constraints[row] for row in np.flatnonzero(~varies).tolist()]
         lower = np.concatenate([triples[varies, 0], triples[~varies, 0]])
@@ -136,7 +136,9 @@ def _record(recorder: Recorder, objective: Any | None, constraints: list[Any]) -
                 raise IncompatibleModelError("it has no expression")
             nodes.append(no_lower if lower is None else record(lower))
             nodes.append(record(body))
-            nodes.append(no_upper if upper is None else record(upper))
+            nodes.append(
+                no_upper if upper is None else nodes[-2] if upper is lower else record(upper)
+            )
             if (traits[nodes[-3]] | traits[nodes[-1]]) & VARYING:
                 raise IncompatibleModelError("a bound holds a free variable; use two constraints")
     except IncompatibleModelError as error:

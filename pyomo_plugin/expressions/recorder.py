@@ -161,7 +161,7 @@ def _symbolic_places(call: Any) -> list[int]:
 
 
 def _join_sum(tape: Tape, weights: list[float], operands: list[int]) -> int:
-    return tape.add(SUM, operands, weights) if operands else tape.constant(0)
+    return tape.add(SUM, operands, tuple(weights)) if operands else tape.constant(0)
 
 
 def _pass_through(_tape: Tape, _subject: None, operands: list[int]) -> int:

@@ -41,7 +41,7 @@ class Tape:
             if levels[operand] > level:
                 level = levels[operand]
         self.operations.append(operation)
-        self.operands.append(operands)
+        self.operands.append(tuple(operands))  # half the memory of a list
         self.data.append(datum)
         levels.append(level + 1)
         all_traits.append(traits)

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 from pyomo.common.timing import HierarchicalTimer
@@ -13,6 +14,7 @@ from pyomo.common.timing import HierarchicalTimer
 import casadi_mp
 from casadi_mp.arrays import Vector
 from casadi_mp.direct.interrupts import watching_ctrl_c
+from casadi_mp.output.log import Log
 from casadi_mp.output.result import Result
 from casadi_mp.status import Status
 from pyomo_plugin.components import active_parts
@@ -80,8 +82,9 @@ class _Workspace:
         self._built: _Built | None = None
 
     def solve(self, model: Any, request: Request) -> Outcome:
-        output, timer = request.output, request.timer
+        timer = request.timer
         options, use_multipliers = check_options(request.options)
+        note = partial(Log(options, request.output)._write, level=1)
         with _phase(timer, "check_model"), collector_paused():
             parts = active_parts(model)
             if self._translation is not None and not self._translation.describes(*parts):
@@ -102,10 +105,12 @@ class _Workspace:
             result = None
             ending = failed_constant(translation, values["p"], options)
             if ending is None:
-                result = self._run(translation, values, settings, output, timer)
+                if translation.sense < 0 and translation.variables:
+                    note("The model maximises, so this log shows the negative of its objective.\n")
+                result = self._run(translation, values, settings, request.output, timer)
                 ending = result.status, result.message
-        if (result is None or not translation.variables) and options.print_level > 0:
-            output(f"mayne_polak: {ending[0].value}: {ending[1]}\n")
+        if result is None or not translation.variables:
+            note(f"mayne_polak: {ending[0].value}: {ending[1]}\n")
         return Outcome(*ending, result, translation, values, settings["maximize"])
 
     def _run(
@@ -124,8 +129,6 @@ class _Workspace:
                 oracles = Oracles(translation, p)
                 solver = casadi_mp.Solver(oracles, settings, names=translation.names)
                 self._built = _Built(oracles, settings, solver)
-        if translation.sense < 0 and settings["print_level"] > 0:
-            output("The model maximises, so this log shows the negative of its objective.\n")
         # `settings` has every option, so none of an earlier call shows through.
         changed = None if settings == self._built.settings else settings
         with _phase(timer, "solve"):

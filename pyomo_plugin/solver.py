@@ -50,6 +50,8 @@ class MaynePolak(SolverBase):
 
     def __init__(self, **config: Any) -> None:
         super().__init__(**config)
+        # Pyomo fills in a default on first use, and cannot pickle it before that.
+        self.config.value()
         self._session = Session()
 
     def __exit__(self, *_: object) -> None:

@@ -225,6 +225,22 @@ def test_solver_object(factory):
             assert pyo.check_optimal_termination(duplicate.solve(hs71()))
 
 
+def test_unused_solver_can_be_pickled():
+    solver = pickle.loads(pickle.dumps(pyo.SolverFactory("mayne_polak")))
+    assert pyo.check_optimal_termination(solver.solve(hs71()))
+
+
+def test_log_file_also_has_the_adapters_own_lines(tmp_path):
+    m, file = hs71(), tmp_path / "solves.log"
+    m.cost.sense = pyo.maximize
+    solve(m, options={"log_file": str(file), "print_level": 0})
+    m.x.fix(1)
+    solve(m, options={"log_file": str(file), "print_level": 0})
+    lines = file.read_text().splitlines()
+    assert lines[0].startswith("The model maximises")
+    assert lines[-1].startswith("mayne_polak: Infeasible_Problem_Detected")
+
+
 def test_results_outlive_later_solves():
     m, solver = hs71(), CurrentFactory("mayne_polak", load_solutions=False)
     first = solver.solve(m)

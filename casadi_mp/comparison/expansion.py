@@ -76,6 +76,11 @@ class Expansion:
         """Along each variable. The lesser of two, since that of x log x near 0 holds only there."""
         return np.minimum(self.start.hessian.diagonal(), self.end.hessian.diagonal())
 
+    def pull(self) -> Vector:
+        """The size of the multipliers' terms in each entry of ∇L."""
+        lam_x, lam_g = np.split(np.abs(self.multipliers), [len(self.end.slope)])
+        return lam_x + self.end.jacobian.transposed().times(lam_g)
+
     def span(self, point: Point) -> Vector:
         """The distance to the farther finite bound; zero without one."""
         return np.maximum(finite(self.upper - point.values), finite(point.values - self.lower))

@@ -76,11 +76,11 @@ class KktCheck:
 def _forces(model: Expansion) -> Vector:
     """The size of the terms in each entry of ∇L. Curvature shows those that cancel inside ∇f."""
     start, end, n = model.start, model.end, len(model.end.slope)
-    multipliers, x = np.abs(model.multipliers), np.abs(end.values[:n])
-    pull = multipliers[:n] + end.jacobian.transposed().times(multipliers[n:])
-    x0 = np.abs(start.values[:n])
+    x0, x = np.abs(start.values[:n]), np.abs(end.values[:n])
     bend = np.maximum(end.hessian.times(x), np.fmin(*(at.hessian.times(x0) for at in (start, end))))
-    return np.maximum.reduce([np.abs(end.slope), _MULTIPLIER_SHARE * pull, START_SHARE * bend])
+    return np.maximum.reduce(
+        [np.abs(end.slope), _MULTIPLIER_SHARE * model.pull(), START_SHARE * bend]
+    )
 
 
 def _stationarity(model: Expansion, size: Sizes, forces: Vector) -> float:

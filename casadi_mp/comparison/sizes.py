@@ -35,26 +35,20 @@ def _unit(shown: Vector) -> Vector:
 def sizes(model: Expansion) -> Sizes:
     start, end = model.start, model.end
     (x0, g0), (x, g) = (np.split(finite(at.values), [len(end.slope)]) for at in (start, end))
-    unit = _unit(_shown_by_variables(model))
-    of_x = np.maximum.reduce([x, unit, START_SHARE * x0])
-
-    shown = np.maximum.reduce([g0, start.jacobian.times(x0), end.jacobian.times(of_x)])
+    x_unit = _unit(_shown_by_variables(model))
+    of_x = np.maximum.reduce([x, x_unit, START_SHARE * x0])
+    g_unit = _unit(np.maximum.reduce([g0, start.jacobian.times(x0), end.jacobian.times(of_x)]))
     terms = end.jacobian.times(np.maximum(_ROW_SHARE * x, START_SHARE * x0))
-    of_g = np.maximum.reduce([g, _unit(shown), terms])
-
-    # A constant term says nothing of how small the objective is, so this goes by its changes.
-    step, curvature = np.maximum(x0, unit), np.minimum(model.objective_curvature, model.curvature())
-    changes = peak(finite(start.slope) * step + curvature * step**2)
-    of_f = min(max(changes, peak(finite(end.slope) * of_x)), 1.0) if changes else 1.0
-    of_f = max(of_f, _OBJECTIVE_SHARE * abs(end.objective), _OBJECTIVE_SHARE * peak(end.slope * x))
-    near_zero = np.minimum(_DOUBT * np.concatenate([unit, _unit(shown)]), 1.0)
-    return Sizes(np.maximum(np.concatenate([of_x, of_g]), near_zero), of_f)
+    of_g = np.maximum.reduce([g, g_unit, terms])
+    of_f = _objective_size(model, np.maximum(x0, x_unit), of_x)
+    near_zero = np.maximum(_DOUBT * np.concatenate([x_unit, g_unit]), _unfelt(model, of_g, of_f))
+    return Sizes(np.maximum(np.concatenate([of_x, of_g]), near_zero.clip(max=1.0)), of_f)
 
 
 def _shown_by_variables(model: Expansion) -> Vector:
     """The largest sign of each variable's size, or zero if the problem states none."""
     start, end, n = model.start, model.end, len(model.end.slope)
-    curvature, span = end.hessian.diagonal(), model.span(start)
+    span = model.span(start)
     stated = np.maximum.reduce(
         [
             finite(start.values[:n]),
@@ -65,10 +59,27 @@ def _shown_by_variables(model: Expansion) -> Vector:
     )
     # A warm start holds rounding errors in place of zeros. So a variable is small only if so small
     # a step matters beside the rest of the objective, or beside the other terms of a row.
-    x, multipliers, jacobian = np.abs(end.values[:n]), np.abs(model.multipliers), end.jacobian
-    pull = np.abs(end.slope) + multipliers[:n] + jacobian.transposed().times(multipliers[n:])
-    objective = abs(end.objective) or np.inf
-    in_objective = np.fmin(objective / pull, np.sqrt(objective / curvature))
+    objective, jacobian, x = abs(end.objective) or np.inf, end.jacobian, np.abs(end.values[:n])
+    by_slope = objective / (np.abs(end.slope) + model.pull())
+    by_curvature = np.sqrt(objective / end.hessian.diagonal())
     others = jacobian.times(x)[jacobian.rows] - jacobian.entries * x[jacobian.columns]
-    felt = finite(np.fmin(in_objective, jacobian.shortest_steps(others)))
+    felt = finite(np.fmin.reduce([by_slope, by_curvature, jacobian.shortest_steps(others)]))
     return np.where(stated > 0, np.maximum(stated, felt), 0.0)
+
+
+def _objective_size(model: Expansion, first_step: Vector, of_x: Vector) -> float:
+    """A constant term says nothing of how small the objective is, so this goes by its changes."""
+    start, end = model.start, model.end
+    curvature = np.minimum(model.objective_curvature, model.curvature())
+    change = peak(finite(start.slope) * first_step + curvature * first_step**2)
+    unit = min(max(change, peak(finite(end.slope) * of_x)), 1.0) if change else 1.0
+    terms = max(abs(end.objective), peak(end.slope * end.values[: len(of_x)]))
+    return max(unit, _OBJECTIVE_SHARE * terms)
+
+
+def _unfelt(model: Expansion, of_g: Vector, of_f: float) -> Vector:
+    """A trace in a mixture may miss an inequality by what the rest of the model hardly feels."""
+    jacobian, steps = model.end.jacobian, np.zeros_like(model.end.slope)
+    np.maximum.at(steps, jacobian.columns, of_g[jacobian.rows] / jacobian.entries)
+    steps = np.fmin(steps, of_f / (np.abs(model.end.slope) + model.pull())).clip(max=1.0)
+    return np.concatenate([steps, jacobian.times(steps)]) * (model.lower < model.upper)

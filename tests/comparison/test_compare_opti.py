@@ -9,8 +9,8 @@ def disc(scaled=False):
     opti = ca.Opti()
     x, target, radius = opti.variable(2), opti.parameter(2), opti.parameter()
     opti.variable()  # unused
-    opti.minimize(ca.sumsqr(x - target), 50 if scaled else 1)
-    opti.subject_to(ca.sumsqr(x) <= radius**2, 7 if scaled else 1)
+    opti.minimize(ca.sumsqr(x - target), *[50] * scaled)
+    opti.subject_to(ca.sumsqr(x) <= radius**2, *[7] * scaled)
     if scaled:
         opti.set_linear_scale(x, [0.1, 4], [1, -1])
     opti.set_value(target, [3, 4])
@@ -21,6 +21,8 @@ def disc(scaled=False):
 
 @pytest.mark.parametrize("scaled", [False, True])
 def test_an_opti_is_posed_as_its_own_solve_poses_it(scaled):
+    if scaled and not hasattr(ca.Opti, "set_linear_scale"):
+        pytest.skip("Opti has linear scales from CasADi 3.7")
     opti, _ = disc(scaled)
     comparison = casadi_mp.compare(opti, repeats=1)
     for record in comparison.records():
@@ -29,7 +31,7 @@ def test_an_opti_is_posed_as_its_own_solve_poses_it(scaled):
     opti.solver("ipopt", {"print_time": False}, {"print_level": 0, "sb": "yes"})
     own = opti.solve().stats()["iterations"]["obj"]
     drawn = [line.get_ydata() for line in comparison.plot().axes[0].lines][-1]
-    assert drawn == pytest.approx([value * opti.f_linear_scale for value in own])
+    assert drawn == pytest.approx([value * (50 if scaled else 1) for value in own])
 
 
 def test_the_opti_stays_as_it_was():

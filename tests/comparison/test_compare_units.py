@@ -118,6 +118,14 @@ def test_a_warm_start_of_rounding_errors_is_no_sign_of_small_units():
     assert comparison.same_point
 
 
+def test_a_trace_in_a_mixture_may_be_a_little_negative():
+    nlp = {"x": w, "f": 0, "g": ca.vertcat(ca.sum1(w), w[1] - 2 * w[2])}
+    call = {"x0": [1, 2e-12, 1e-12], "lbx": 0, "lbg": [1, 0], "ubg": [1, 0]}
+    check = KktCheck(nlp_problem(nlp, call))
+    for trace, expected in (-1e-10, "solved"), (-1e-3, "false success"):
+        assert verdict(check, ([1, 2 * trace, trace], [0] * 3, [0, 0]), 1, 1, 1) == expected
+
+
 def test_a_model_without_second_derivatives_is_checked_too():
     class Bowl(ca.Callback):
         def __init__(self):

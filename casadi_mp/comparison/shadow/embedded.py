@@ -62,5 +62,5 @@ def may_call(function: ca.Function, wanted: Callable[[ca.Function], bool]) -> bo
     if function.class_name().endswith("Map"):
         return may_call(function.info()["f"], wanted)
     return function.is_a("MXFunction") and any(
-        may_call(function.get_function(name), wanted) for name in function.get_function()
+        may_call(callee, wanted) for callee in function.find_functions(0)
     )

@@ -115,8 +115,8 @@ class _Watch:
     def opti_to_function(self, original: Original, opti: ca.Opti, *arguments: Any) -> ca.Function:
         function = original(opti, *arguments)
         if id(opti) in self._optis and function.is_a("MXFunction"):
-            for name in function.get_function():
-                self._twins_of_opti(opti, function.get_function(name))
+            for callee in function.find_functions(0):
+                self._twins_of_opti(opti, callee)
         return function
 
     def _watch_opti(self, opti: ca.Opti, options: Blocks) -> None:

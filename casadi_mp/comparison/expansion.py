@@ -159,6 +159,7 @@ def _hessian(inputs: list[Any], gradient: Any) -> ca.Function | None:
     try:
         if ca.jacobian_sparsity(gradient, inputs[0]).nnz() > _MOST_HESSIAN_ENTRIES:
             return None
-        return ca.Function("check_hessian", inputs, [ca.jacobian(gradient, inputs[0])])
+        hessian = ca.jacobian(gradient, inputs[0], {"symmetric": True})
+        return ca.Function("check_hessian", inputs, [hessian])
     except RuntimeError:
         return None

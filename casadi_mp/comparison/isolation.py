@@ -6,6 +6,7 @@ import multiprocessing
 import os
 import signal
 from collections.abc import Callable
+from functools import partial
 from multiprocessing.connection import Connection
 from typing import TypeVar
 
@@ -64,9 +65,10 @@ def isolated(work: Callable[[], T]) -> T:
 def measure_isolated(
     problem: Problem, contender: Contender, seconds: float, repeats: int | None = None
 ) -> Run:
-    """`seconds` limits each build and each solve."""
+    """`seconds` limits each build and each solve. The check is not the solver's work."""
     try:
-        return isolated(lambda: measure(problem, contender, repeats, lambda: allow(seconds)))
+        limit, lift = partial(allow, seconds), partial(allow, 0)
+        return isolated(lambda: measure(problem, contender, repeats, limit, lift))
     except TimeoutError:
         return Run(contender.label, "time limit", message=f"Stopped after {seconds:g} s.")
     except ChildProcessError as error:

@@ -53,22 +53,29 @@ class Answer(NamedTuple):
 
 
 class KktCheck:
-    """Builds the derivatives once, for any number of answers."""
+    """Builds the derivatives once, for any number of answers.
+
+    A model keeps its units from call to call. So once a solution has shown how large a quantity is,
+    a later one near zero, as when a controller has settled, is no sign of small units.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._expand = problem, Expander(problem)
+        self._known = Sizes(np.zeros(1), 0.0)
 
     def __call__(self, solution: Mapping[str, Any], **changed: Any) -> Answer:
         """`changed` are the call's arguments, where they differ from the problem's."""
         with np.errstate(all="ignore"):
             model = self._expand(solution, {**self._problem.arguments, **changed})
-            size, forces, end = sizes(model), _forces(model), model.end
+            size, forces, end = sizes(model).at_least(self._known), _forces(model), model.end
             violation = np.maximum(model.lower - end.values, end.values - model.upper).clip(min=0.0)
             errors = KktErrors(
                 peak(violation / size.values),
                 _stationarity(model, size, forces) if np.isfinite(end.objective) else np.nan,
                 _complementarity(model, size, forces),
             )
+        if errors.within():
+            self._known = Sizes(size.values.clip(max=1.0), min(size.objective, 1.0))
         n, objective = len(end.slope), self._problem.sign * end.objective + 0.0
         return Answer(end.values[:n], objective, errors, size.values[:n], size.objective)
 

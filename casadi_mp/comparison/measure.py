@@ -16,11 +16,14 @@ from casadi_mp.comparison.kkt import Answer, KktCheck
 from casadi_mp.comparison.problem import Problem
 from casadi_mp.comparison.run import Run
 from casadi_mp.direct.interrupts import watching_ctrl_c
+from casadi_mp.status import Status
 
 T = TypeVar("T")
 
 _MOST_REPEATS = 5
 _REPEAT_SECONDS = 0.25
+# A call may count as a success for its caller, and yet say that it stopped short.
+_NO_CLAIM_OF_AN_OPTIMUM = {end.value for end in set(Status) - {Status.SOLVED, Status.ACCEPTABLE}}
 
 
 def measure(
@@ -28,8 +31,12 @@ def measure(
     contender: Contender,
     repeats: int | None = None,
     on_step: Callable[[], object] = lambda: None,
+    on_check: Callable[[], object] | None = None,
 ) -> Run:
-    """A solver that raises gives the verdict "error". `on_step` precedes each build and solve."""
+    """A solver that raises gives the verdict "error".
+
+    `on_step` precedes each build and solve, and the check too unless there is `on_check`.
+    """
 
     def best_time(step: Callable[[], T]) -> tuple[T, float, int]:
         times: list[float] = []
@@ -54,7 +61,7 @@ def measure(
         arguments = {name: ca.DM(values) for name, values in problem.arguments.items()}
         solution, solve_time, solves = best_time(lambda: solver.call(arguments))
         stats = solver.stats()
-        on_step()
+        (on_check or on_step)()
         with watching_ctrl_c():
             answer = KktCheck(problem)(solution)
     except Exception as error:
@@ -67,13 +74,14 @@ def measure(
 
 def judged(label: str, answer: Answer, stats: Mapping[str, Any], objective_factor: float) -> Run:
     """`objective_factor` takes the objective in the solver's history to the user's."""
+    status = str(stats.get("return_status") or stats["unified_return_status"])
     history = dict(stats.get("iterations", {}))
     if "obj" in history:
         history["obj"] = [objective_factor * value for value in history["obj"]]
     return Run(
         solver=label,
-        verdict=answer.errors.verdict(stats["success"]),
-        status=str(stats.get("return_status") or stats["unified_return_status"]),
+        verdict=answer.errors.verdict(stats["success"] and status not in _NO_CLAIM_OF_AN_OPTIMUM),
+        status=status,
         objective=answer.objective,
         **answer.errors._asdict(),
         iterations=stats.get("iter_count"),

@@ -23,6 +23,9 @@ class Sizes(NamedTuple):
     values: Vector  # of x, then of g
     objective: float
 
+    def at_least(self, other: Sizes) -> Sizes:
+        return Sizes(np.maximum(self.values, other.values), max(self.objective, other.objective))
+
 
 def peak(values: Vector) -> float:
     return float(np.abs(values).max(initial=0.0))

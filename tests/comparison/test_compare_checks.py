@@ -12,10 +12,12 @@ from hypothesis import strategies as st
 
 from casadi_mp.comparison.isolation import allow, isolated
 from casadi_mp.comparison.kkt import KktCheck
+from casadi_mp.comparison.measure import judged
 from casadi_mp.comparison.plots import performance_profile, performance_ratios
 from casadi_mp.comparison.problem import Units, nlp_problem
 from casadi_mp.comparison.report import Comparison
 from casadi_mp.comparison.run import Run
+from casadi_mp.status import Status
 
 x = ca.SX.sym("x", 2)
 # At (1, 1): the slope is (1, -2), g is at its upper bound, and x[0] at its lower.
@@ -46,6 +48,14 @@ def test_nan_is_never_a_solution(spoiled):
     solution = {"x": np.ones(2), "lam_x": np.array([-3.0, 0]), "lam_g": np.array([2.0])}
     solution[spoiled][0] = math.nan
     assert KktCheck(CORNER)(solution).errors.verdict(True) == "false success"
+
+
+def test_a_status_that_claims_no_optimum_is_no_false_success():
+    answer = KktCheck(CORNER)({"x": [1, 0], "lam_x": [0, 0], "lam_g": [0]})
+    for status in Status:
+        run = judged("a", answer, {"success": True, "return_status": status.value}, 1.0)
+        claims = status in (Status.SOLVED, Status.ACCEPTABLE)
+        assert run.verdict == ("false success" if claims else "failed")
 
 
 @settings(derandomize=True, deadline=None, max_examples=25)

@@ -110,3 +110,11 @@ def test_a_false_success_is_not_counted(tally):
     record = tally.rows()[0].record()
     assert record["ipopt_solved"] == 0
     assert record["ipopt_first_failure"].startswith("false success")
+
+
+def test_a_controller_that_has_settled_is_not_taken_for_one_in_small_units(tally):
+    solver = ca.nlpsol("s", "ipopt", {"x": x, "p": p, "f": (x - p) ** 2}, SILENT)
+    for state in 1, 1e-4, 1e-9:
+        solver(x0=2 * state, p=state)
+    assert solver.stats()["iter_count"] == 0
+    assert counts(tally) == [[3, 3, 3, 0]]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -12,6 +13,15 @@ from casadi_mp.direct.interrupts import watching_ctrl_c
 from casadi_mp.trial.hooks import bypassed
 
 _one_at_a_time = threading.RLock()
+
+
+def _renew_lock() -> None:
+    """The thread that holds it does not follow into a fork."""
+    global _one_at_a_time
+    _one_at_a_time = threading.RLock()
+
+
+os.register_at_fork(after_in_child=_renew_lock)
 
 
 class _Diverted:

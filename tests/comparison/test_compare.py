@@ -54,7 +54,8 @@ def test_counts_are_those_of_one_direct_call():
 @pytest.mark.parametrize(
     "solver", ["fatrop", "uno", "sqpmethod", ("sqpmethod", {"qpsol": "qrqp"})], ids=str
 )
-def test_other_solvers_take_part(solver):
+def test_other_solvers_take_part(solver, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # an older CasADi's fatrop leaves a file behind
     if solver == "uno" and ca.__version__ < "3.8":
         pytest.skip("CasADi ships Uno from 3.8")
     comparison = compare(solvers=["mayne_polak", solver])

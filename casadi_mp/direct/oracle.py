@@ -14,11 +14,9 @@ from casadi_mp.algorithm.problem import Structure
 from casadi_mp.arrays import Pattern, Vector
 from casadi_mp.calling.failures import Failures
 from casadi_mp.direct.interrupts import watching_ctrl_c
-from casadi_mp.direct.model import first_derivatives, lagrangian_hessian, model_function
+from casadi_mp.direct.model import first_derivatives, lagrangian_hessian
 from casadi_mp.output.result import Result
 from casadi_mp.plugin.registration import loaded_library
-
-__all__ = ["CasadiOracle", "model_function"]
 
 
 class CasadiOracle:

@@ -40,9 +40,10 @@ def test_a_warm_start_needs_only_the_working_set(source):
 def test_memory_is_linear_and_no_matrix_is_built_per_iteration(monkeypatch):
     nlp, arguments = pendulum(2000)
     solver, built, construct = casadi_mp.Solver(nlp, QUIET), [], sp.csc_matrix.__init__
+    [[(_, engine)]] = solver._idle.values()
 
     def counting(*given, **named):
-        built.append(len(solver._workspace(solver._options)[1].history))
+        built.append(len(engine.history))
         construct(*given, **named)
 
     monkeypatch.setattr(sp.csc_matrix, "__init__", counting)

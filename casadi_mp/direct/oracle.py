@@ -76,18 +76,26 @@ def _record_tape(functions: Sequence[ca.Function]) -> Any:
     return library.record_tape(addresses) if library else None
 
 
+def _bind(function: ca.Function, inputs: Sequence[Vector]) -> tuple[Any, Any, list[Vector]]:
+    """Its buffer, the call that evaluates it, and the arrays that it writes."""
+    buffer: Any  # CasADi's stub asks for a size that its wrapper supplies
+    buffer, evaluate = function.buffer()
+    results = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
+    for i in range(function.n_in()):
+        buffer.set_arg(i, inputs[i].data)
+    for i, result in enumerate(results):
+        buffer.set_res(i, result.data)
+    return buffer, evaluate, results
+
+
 class _Buffers:
-    """CasADi's own evaluator, bound once to the input arrays."""
+    """CasADi's own evaluator, bound once to its arrays."""
 
     def __init__(self, functions: Sequence[ca.Function], inputs: Sequence[Vector]) -> None:
         self._functions, self._inputs = functions, inputs  # the buffers hold bare pointers
         self._failures = Failures()
         self._pressed: list[int] = []
-        # CasADi's stub asks for a size that its wrapper supplies.
-        self._buffers: list[Any] = [function.buffer() for function in functions]
-        for function, (buffer, _) in zip(functions, self._buffers, strict=True):
-            for i in range(function.n_in()):
-                buffer.set_arg(i, inputs[i].data)
+        self._bound = [_bind(function, inputs) for function in functions]
 
     def watch(self, solve: Callable[[], Result], silent: bool) -> Result:
         with watching_ctrl_c() as self._pressed:
@@ -97,9 +105,7 @@ class _Buffers:
         return result
 
     def __call__(self, function: int, *outputs: Vector) -> None:
-        buffer, evaluate = self._buffers[function]
-        for i, output in enumerate(outputs):
-            buffer.set_res(i, output.data)
+        buffer, evaluate, results = self._bound[function]
         try:
             evaluate()
             failure = "" if buffer.ret() else None
@@ -107,7 +113,7 @@ class _Buffers:
             failure = str(error)
         if self._pressed:  # an integrator reports Ctrl-C as a failure of its own
             raise KeyboardInterrupt
+        for i, output in enumerate(outputs):
+            output[:] = results[i] if failure is None else math.nan
         if failure is not None:
-            for output in outputs:
-                output.fill(math.nan)
             self._failures.report(self._functions[function].name(), failure)

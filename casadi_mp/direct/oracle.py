@@ -95,9 +95,13 @@ class _Buffers:
         self._functions, self._inputs = functions, inputs  # the buffers hold bare pointers
         self._failures = Failures()
         self._pressed: list[int] = []
+        called = functions[0].find_functions(-1)
+        self._may_hide_ctrl_c = not all(function.is_a("SXFunction") for function in called)
         self._bound = [_bind(function, inputs) for function in functions]
 
     def watch(self, solve: Callable[[], Result], silent: bool) -> Result:
+        if not self._may_hide_ctrl_c:  # setting a handler costs a tenth of a small solve
+            return self._failures.watch(solve, silent)
         with watching_ctrl_c() as self._pressed:
             result = self._failures.watch(solve, silent)
             if result.interrupted:

@@ -1,4 +1,4 @@
-"""Compiles the kernels, and a plugin library for each CasADi that the build is to serve."""
+"""Compiles the kernels, the algorithm, and a plugin library for each CasADi to be served."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from pathlib import Path
 
 import casadi
 import nanobind
+import numpy
 from builder import BuildError
 from builder.headers import SOURCE_VARIABLE, given_version
 from builder.library import build_library
@@ -17,6 +18,8 @@ from builder.tools import binding_flags, compile_nanobind
 from setuptools import Extension
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import SetupError
+
+from build_support.compiled_modules import compile_modules
 
 _VERSION_VARIABLE = "CASADI_MP_CASADI_VERSION"
 _NANOBIND = Path(nanobind.__file__).parent
@@ -29,7 +32,15 @@ def kernels() -> Extension:
         "casadi_mp._kernels",
         sorted(path.as_posix() for path in folder.rglob("*.cpp")),
         depends=sorted(path.as_posix() for path in folder.rglob("*.hpp")),
-        extra_compile_args=[*binding_flags(_NANOBIND), "-O3", "-isystem", str(eigen)],
+        extra_compile_args=[
+            *binding_flags(_NANOBIND),
+            "-O3",
+            "-funroll-loops",
+            "-fno-math-errno",
+            "-isystem",
+            str(eigen),
+        ],
+        include_dirs=[numpy.get_include()],
         language="c++",
     )
 
@@ -75,7 +86,8 @@ class BuildExtensions(build_ext):
         self.extensions[0].extra_objects = [str(nanobind_object)]
         pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_COMPILERS))
         try:
-            jobs = [pool.submit(super().run)] + [
+            compiled = folder.with_name("compiled")
+            jobs = [pool.submit(super().run), pool.submit(compile_modules, compiled)] + [
                 pool.submit(build_library, target, folder, _NANOBIND, nanobind_object)
                 for target in missing
             ]

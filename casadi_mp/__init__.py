@@ -2,20 +2,27 @@
 
 import typing as _typing
 
+from casadi_mp import compiled as _compiled
 from casadi_mp import plugin as _plugin
-from casadi_mp.direct.solver import Solver, solve
 from casadi_mp.lazy import on_first_use as _on_first_use
 from casadi_mp.output.result import Result
 from casadi_mp.status import Status
 
 if _typing.TYPE_CHECKING:
     from casadi_mp.comparison import Comparison, compare
+    from casadi_mp.direct.solver import Solver, solve
     from casadi_mp.trial import as_ipopt
 
 __all__ = ["Comparison", "Result", "Solver", "Status", "as_ipopt", "compare", "solve"]
 
 __getattr__, __dir__ = _on_first_use(
-    globals(), Comparison="comparison", compare="comparison", as_ipopt="trial"
+    globals(),
+    Comparison="comparison",
+    compare="comparison",
+    as_ipopt="trial",
+    Solver="direct.solver",
+    solve="direct.solver",
 )
 
+_compiled.install()
 _plugin.register()

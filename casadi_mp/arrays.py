@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import sys
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Vector = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 Indices = NDArray[np.int32]
+EPSILON = sys.float_info.epsilon
+TINY = 1e-300  # positive, and safe to divide by
 
 
 @dataclass(frozen=True)

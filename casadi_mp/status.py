@@ -16,11 +16,17 @@ class Status(Enum):
     CPU_TIME_LIMIT = "Maximum_CpuTime_Exceeded"
     STALLED = "Search_Direction_Becomes_Too_Small"
     USER_STOP = "User_Requested_Stop"
+    REAL_TIME = "Real_Time_Steps_Taken"
 
     @property
     def success(self) -> bool:
         """Whether the KKT conditions hold at the returned point."""
         return self is Status.SOLVED or self is Status.ACCEPTABLE
+
+    @property
+    def is_as_asked(self) -> bool:
+        """CasADi's flag `success`, without which `Opti.solve` raises."""
+        return self.success or self is Status.REAL_TIME
 
     @property
     def limited(self) -> bool:

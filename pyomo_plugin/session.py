@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 from pyomo.common.timing import HierarchicalTimer
@@ -84,7 +83,7 @@ class _Workspace:
     def solve(self, model: Any, request: Request) -> Outcome:
         timer = request.timer
         options, use_multipliers = check_options(request.options)
-        note = partial(Log(options, request.output)._write, level=1)
+        note = Log(options, request.output).note
         with _phase(timer, "check_model"), collector_paused():
             parts = active_parts(model)
             if self._translation is not None and not self._translation.describes(*parts):

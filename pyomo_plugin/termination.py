@@ -43,6 +43,9 @@ ENDINGS = {
     Status.ITERATION_LIMIT: Ending(
         Condition.iterationLimit, ClassicCondition.maxIterations, ClassicSolution.stoppedByLimit
     ),
+    Status.REAL_TIME: Ending(
+        Condition.iterationLimit, ClassicCondition.maxIterations, ClassicSolution.stoppedByLimit
+    ),
     Status.WALL_TIME_LIMIT: _OUT_OF_TIME,
     Status.CPU_TIME_LIMIT: _OUT_OF_TIME,
     # GDPopt stops on the classic `minStepLength`, but moves on after `other`.

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable
 
 import numpy as np
 
-from casadi_mp._kernels import KktSystem, Residuals
-from casadi_mp.algorithm.iterate.hessian import dense_pattern, make_hessian
+from casadi_mp._kernels import KktSystem, RelativeErrors, Residuals, largest
+from casadi_mp.algorithm.iterate.hessian import dense_pattern
 from casadi_mp.algorithm.iterate.least_squares import LeastSquares
 from casadi_mp.algorithm.iterate.model import Model, Point
-from casadi_mp.algorithm.iterate.scaling import GivenScales, Scaling
+from casadi_mp.algorithm.iterate.scaling import Scaling
 from casadi_mp.algorithm.iterate.start import first_point
 from casadi_mp.algorithm.iterate.state import State, Step
 from casadi_mp.algorithm.loop import run
@@ -22,16 +21,18 @@ from casadi_mp.arrays import Pattern, Vector
 from casadi_mp.engine.inputs import check_call
 from casadi_mp.engine.maximisation import NegatedObjective
 from casadi_mp.options.declaration import Options
+from casadi_mp.output.collector import CollectorPause
 from casadi_mp.output.log import Log
 from casadi_mp.output.report import Reporter
 from casadi_mp.output.result import Iteration, Result
-from casadi_mp.qp.general import Settings
 from casadi_mp.qp.ladder import QpLadder
 from casadi_mp.qp.low_rank import LowRankLadder
+from casadi_mp.qp.settings import Settings
 from casadi_mp.qp.supernodal import SupernodalLdl
 from casadi_mp.status import Status
 
 _NO_BOUND = 1e19  # as in IPOPT
+_LOOSEST_QP_TOLERANCE = 1e-8
 _INTERRUPTED = Ending(Status.USER_STOP, "Interrupted by Ctrl-C.")
 
 
@@ -57,15 +58,20 @@ class Engine:
             self._ladder = QpLadder(pattern, jacobian)
             self._least_squares = LeastSquares(self._ladder.kkt, pattern.count)
         self.history: list[Iteration] = []  # of the running solve
-        self._given_scales = GivenScales(self._n, self._m, options)
-        self._options = options
+        self._relative_errors = RelativeErrors(self._residuals, structure.hessian)
+        self._configure(options)
 
     def use(self, options: Options) -> None:
         """Switch to options with the same Hessian model."""
         if options is not self._options:
-            self._given_scales, self._options = GivenScales(self._n, self._m, options), options
+            self._configure(options)
 
-    @np.errstate(all="ignore")
+    def _configure(self, options: Options) -> None:
+        self._scaling = Scaling(self._residuals, self._n, self._m, options)
+        self._residuals.max_norm = options.penalty_norm == "max"
+        self._residuals.keep_bounds = options.keep_bounds
+        self._options = options
+
     def solve(
         self,
         oracle: Oracle,
@@ -77,18 +83,39 @@ class Engine:
         output: Callable[[str], object] | None = None,
     ) -> Result:
         """`lower`, `upper` and `multipliers` are stacked. No argument is changed or kept."""
+        pause = CollectorPause()
+        try:
+            # Not as a decorator: in NumPy 1, nested solves would share and so lose its saved state.
+            with np.errstate(all="ignore"):
+                clock, log = Clock(self._options), Log(self._options, output)
+                reporter = Reporter(log, clock, pause, observer, self._options.maximize)
+                result = self._solve(oracle, x0, lower, upper, multipliers, reporter)
+            log.summary(result, clock)
+            return result
+        finally:
+            pause.end()
+
+    def _solve(
+        self,
+        oracle: Oracle,
+        x0: Vector,
+        lower: Vector,
+        upper: Vector,
+        multipliers: Vector,
+        reporter: Reporter,
+    ) -> Result:
         options, n = self._options, self._n
-        clock, log = Clock(options), Log(options, output)
-        check_call(x0, lower, upper, multipliers, self._names)
+        x, low, high = x0.copy(), lower.copy(), upper.copy()
+        has_valid_bounds = self._residuals.set_bounds(_NO_BOUND, low, high, x)
+        if not (has_valid_bounds and largest(x0) + largest(multipliers) < math.inf):
+            check_call(x0, lower, upper, multipliers, self._names)
         if options.maximize:
             oracle, multipliers = NegatedObjective(oracle), -multipliers
-        model = self._prepare(oracle, lower, upper, clock)
-        if options.keep_bounds:
-            x0 = np.minimum(np.maximum(x0, model.lower[:n]), model.upper[:n])
-        log.title(n, self._m)
-        reporter = Reporter(log, clock, observer, options.maximize)
+        self._forget(reporter.clock)
+        model = Model(self._structure, self._residuals, oracle, low, high)
+        reporter.log.title(n, self._m)
         self.history = reporter.history
-        point, undefined = first_point(model, x0, self._names)
+        point, undefined = first_point(model, x, self._names)
         if undefined:
             ending, multipliers = Ending(Status.INVALID_NUMBER, undefined), np.zeros(model.size)
         else:
@@ -101,10 +128,12 @@ class Engine:
                 ending = _INTERRUPTED
             point, multipliers = state.point, state.multipliers
         counts = {f"n_qp_{rung}": count for rung, count in self._ladder.settings.answered.items()}
+        counts["n_qp_piqp"] = 0  # no rung has this name, but programs may read it
         counts["n_factorisations"] = self._ladder.kkt.factorisations
+        counts["n_hessian_repairs"] = model.hessian_repairs
         if options.maximize:
             multipliers = -multipliers
-        result = Result(
+        return Result(
             point.x,
             -point.f if options.maximize else point.f,
             point.values[n:],
@@ -116,25 +145,24 @@ class Engine:
             counts,
             ending is _INTERRUPTED,
         )
-        log.summary(result, time.perf_counter() - clock.started)
-        return result
 
-    def _prepare(self, oracle: Oracle, lower: Vector, upper: Vector, clock: Clock) -> Model:
+    def _forget(self, clock: Clock) -> None:
         """Leave nothing of the last solve in the workspace."""
         options = self._options
-        lower = np.where(lower <= -_NO_BOUND, -math.inf, lower)
-        upper = np.where(upper >= _NO_BOUND, math.inf, upper)
-        self._residuals.configure(lower, upper, options.penalty_norm == "max", options.keep_bounds)
-        self._residuals.set_weights(self._given_scales.weights)
-        tolerance = min(options.tol, options.constr_viol_tol, 1e-8)
+        self._scaling.forget()
+        tolerance = min(options.tol, options.constr_viol_tol, _LOOSEST_QP_TOLERANCE)
         self._ladder.start(Settings(options.qp_solver, tolerance, options.convexify, clock.check))
         self._least_squares.kkt.reset()
-        return Model(self._structure, self._residuals, oracle, lower, upper)
 
     def _first_state(self, model: Model, point: Point, multipliers: Vector) -> State:
-        scaling = Scaling(self._given_scales, model, point)
-        hessian = make_hessian(self._options, model, scaling.metric * scaling.slope)
+        self._scaling.start(model, point)
         start = Step("start", point, multipliers)
         return State(
-            self._options, model, scaling, self._ladder, self._least_squares, hessian, start
+            self._options,
+            model,
+            self._scaling,
+            self._ladder,
+            self._least_squares,
+            self._relative_errors,
+            start,
         )

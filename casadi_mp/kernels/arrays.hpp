@@ -2,6 +2,8 @@
 #pragma once
 
 #include <nanobind/nanobind.h>
+#define NPY_NO_DEPRECATED_API NPY_1_7_API_VERSION
+#include <numpy/ndarraytypes.h>
 
 #include <algorithm>
 #include <cmath>
@@ -16,13 +18,36 @@ namespace nb = nanobind;
 
 using Vector = std::vector<double>;
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
+constexpr double kTiny = 1e-300;  // keeps a divisor from 0
 constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 
-// Borrows a contiguous array. The buffer protocol costs a fraction of nb::ndarray per call.
+// Recognises a plain NumPy vector of doubles without a call into NumPy.
+struct NumpyArray {
+  static void find_types() {
+    nb::object example = nb::module_::import_("numpy").attr("empty")(0);
+    type = Py_TYPE(example.ptr());
+    doubles = PyArray_DESCR(reinterpret_cast<PyArrayObject*>(example.ptr()));
+  }
+  // Null for anything else.
+  static void* data(nb::handle object, size_t size) {
+    if (Py_TYPE(object.ptr()) != type) return nullptr;
+    auto* array = reinterpret_cast<PyArrayObject*>(object.ptr());
+    const bool fits = PyArray_DESCR(array) == doubles && PyArray_NDIM(array) == 1 &&
+                      size_t(PyArray_DIM(array, 0)) == size && PyArray_IS_C_CONTIGUOUS(array);
+    return fits ? PyArray_DATA(array) : nullptr;
+  }
+
+  static inline PyTypeObject* type = nullptr;
+  static inline PyArray_Descr* doubles = nullptr;
+};
+
+// Borrows a contiguous array. Even the buffer protocol costs more than a small kernel's work.
 template <typename T>
 class ArrayView {
  public:
   ArrayView(nb::handle array, size_t size) {
+    buffer_.obj = nullptr;
+    if (std::is_same_v<T, double> && (buffer_.buf = NumpyArray::data(array, size))) return;
     if (PyObject_GetBuffer(array.ptr(), &buffer_, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)) {
       throw nb::python_error();
     }
@@ -33,7 +58,9 @@ class ArrayView {
     }
   }
   ArrayView(const ArrayView&) = delete;
-  ~ArrayView() { PyBuffer_Release(&buffer_); }
+  ~ArrayView() {
+    if (buffer_.obj) PyBuffer_Release(&buffer_);
+  }
   operator T*() const { return static_cast<T*>(buffer_.buf); }
 
  private:

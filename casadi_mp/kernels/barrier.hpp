@@ -1,57 +1,105 @@
-// The primal-dual equations of a scaled QP, reduced to the KKT system.
+// The primal-dual equations of the NLP's barrier problem, reduced to the KKT system.
 //
-// Each finite side of a constraint has a slack s ≥ 0 with multiplier z ≥ 0. An elastic side also
-// has an excess e ≥ 0 with multiplier cap - z. Each such pair should reach a product of zero.
+// Each finite side of an inequality has a gap s > 0 and a multiplier z > 0, whose product should
+// be μ. The gap is a variable of its own, which should equal the room that the constraint has.
 #pragma once
 
 #include <tuple>
 
 #include "kkt_system.hpp"
+#include "residuals.hpp"
 
 namespace casadi_mp {
 
 class Barrier {
  public:
-  // `scaled` is a casadi_mp.qp.scaled.ScaledQp, and `kkt` holds the same QP in the user's units.
-  Barrier(KktSystem& kkt, nb::handle scaled);
-  // Keeps the step, and gives every pair the same product and a slack of at least `margin`.
-  void centre(double margin, double product);
-  // Sets the residuals and their sizes.
-  void measure(double shift);
+  // `model` has the bounds and weights. `kkt` may end in extra variables and equalities, which
+  // hold a low-rank H. `pull` draws a constraint with one side towards it, per unit of μ and of
+  // its size at the first `values`.
+  Barrier(KktSystem& kkt, Residuals& model, const double* values, double pull);
+  // Takes the model's present weights, and widens each side by `widening` of its unit.
+  void rescale(double widening);
+  // Gives each side the product `mu`, and each row a gap of at least `push` of its unit.
+  void start_cold(const double* values, double mu, double push);
+  // Keeps what it can of the room and of the multipliers. `unit` is that of the objective.
+  void start_warm(const double* values, const double* multipliers, double mu, double unit);
+  void set_equality_multipliers(const double* multipliers);
+  void read_multipliers(double* multipliers) const;
+  // How many sides have a scaled gap and multiplier that are within `factor` of each other.
+  int sides_in_doubt(double unit, double factor) const;
+
+  // Sets the residuals at the iterate, and returns its largest scaled error. `unit` is that of the
+  // objective. An entry of ∇L is judged against `share` of its terms if that is more.
+  double measure(const double* values, const double* gradient, const double* jacobian, double unit,
+                 double share);
   // False if H + shift·M is not convex even with the barrier's curvature.
   bool factor(double shift);
-  // Finds the Newton direction towards products of `target`. `trust` weighs the second-order term
-  // that the last direction predicts.
-  void aim(double target, double trust, double accuracy);
-  // The primal and dual lengths that go `fraction` of the way to the boundary, and the mean
-  // product there.
-  std::tuple<double, double, double> reach(double fraction) const;
-  void advance(double primal_length, double dual_length);
+  // Finds the Newton direction towards products of `mu`, and returns the error of the solve.
+  double aim(double mu, double accuracy);
+  // Gondzio's corrector: aims the products that would leave [μ/spread, μ·spread] after these step
+  // lengths back into that range. `undo_centring` restores the direction from before.
+  void centre(double mu, double spread, double primal_length, double dual_length, double accuracy);
+  void undo_centring();
+  // How much of the equalities' residuals the direction leaves: the weighted sum, and the largest.
+  std::tuple<double, double> unmet() const;
+  // Adds to the arc's p̃ what removes the error of the linear model, as seen in `values` at `alpha`.
+  void bend(const double* values, double alpha, double accuracy);
+  void straighten();
+  // The primal length along the arc, and the dual one, that go `fraction` of the way to zero.
+  std::tuple<double, double> reach(double fraction) const;
+  // The change of the barrier function along the direction, to first order.
+  double slope(const double* gradient, double mu) const;
+  // Sets the trial gaps for the point with `values` at `alpha` on the arc. A row takes its room as
+  // its gap, unless that is below `keep` of it. Returns ψ, and the barrier term per unit of μ.
+  std::tuple<double, double> try_point(const double* values, double alpha, double keep);
+  // Moves to the last trial. No product may then differ from `mu` by more than the factor `spread`.
+  void accept(double alpha, double dual_length, double mu, double spread);
+  // After `accept`: takes back as much of the equalities' change of multipliers as makes ∇L
+  // smallest at the new point, if that divides it by `factor`. Nearly dependent rows do this.
+  void temper_multipliers(const double* gradient, const double* jacobian, double alpha,
+                          double factor);
 
-  Vector step, multipliers;
-  int sides = 0, elastic_sides = 0;
-  double initial_violation = 0, product = 0, infeasibility = 0, imbalance = 0, error = 0;
+  int variables() const { return n_; }
+  int size() const { return size_; }
+  int jacobian_count() const { return model_.pattern.count(); }
+  int side_count() const { return int(sides_.size()); }
+  // The parts of the arc x + αp + α²p̃, each with the extra variables of `kkt` at its end.
+  const Vector& step() const { return direction_.step; }
+  const Vector& correction() const { return bend_.step; }
 
  private:
-  struct Pair {
-    double primal = 0, dual = 0, primal_change = 0, dual_change = 0;
-  };
   struct Side {
-    int index, excess;  // of its constraint; of its second pair, or -1
-    double sign, bound, cap;
-    double residual = 0, stiffness = 0, share = 0, target = 0;
+    int index;
+    double sign, bound;  // the sign is that of its multiplier: positive at an upper bound
+    double weight = 1, widening = 0, pull = 0;
+    double gap = 0, dual = 0, trial_gap = 0;
   };
-  void evaluate_constraints();
-  // The other side of the same constraint, which is a neighbour in sides_; or null.
-  const Side* partner(int k) const;
+  struct Direction {
+    Vector step, multipliers, gaps;
+    Vector wanted;  // the change of each dual if its gap stayed
+  };
+  int place(int i) const { return i < n_ ? i : i + extra_; }
+  double room(const Side& side, const double* values) const {
+    return side.sign * (side.bound - values[side.index]) + side.widening;
+  }
+  double side_unit(const Side& side) const;
+  double dual_change(int k) const {
+    return direction_.wanted[k] - sides_[k].dual / sides_[k].gap * direction_.gaps[k];
+  }
+  double solve(const Vector& force, const Vector& residuals, const Vector& surplus,
+               Direction& direction, double accuracy);
 
   KktSystem& kkt_;
-  int n_, size_;
+  Residuals& model_;
+  int n_, size_, extra_;
+  bool bent_ = false;
   std::vector<Side> sides_;
-  std::vector<Pair> pairs_;  // (s, z) of each side, then the (e, cap - z)
-  std::vector<int> held_;    // the hard equalities
-  Vector gradient_, bounds_, value_unit_, multiplier_unit_, held_multipliers_;
-  Vector values_, force_, softness_, target_, step_change_, multiplier_change_, unscaled_step_;
+  std::vector<int> equalities_;          // rows only
+  Vector multipliers_, weights_;         // of the equalities
+  Vector residuals_, surplus_;           // of the equalities; each gap minus its room
+  Vector imbalance_, force_, no_force_;  // -∇L, and that with the pull
+  Vector softness_, target_, offset_, stacked_, residual_error_, surplus_error_;
+  Direction direction_, before_, bend_, more_;
 };
 
 }  // namespace casadi_mp

@@ -25,7 +25,8 @@ DenseLdl::DenseLdl() {
 double* DenseLdl::reset(int size) {
   size_ = size;
   matrix_.assign(size_t(size) * size, 0.0);
-  work_.resize(size_t(size) * 64);
+  constexpr int kLapackBlock = 64;
+  work_.resize(size_t(size) * kLapackBlock);
   pivots_.resize(size);
   return matrix_.data();
 }

@@ -7,18 +7,24 @@ namespace {
 
 // Regularisation of the scaled diagonal, by Care, which refinement takes out again. Without
 // pivoting, rounding errors grow with its inverse.
-constexpr double kPrimalRegularisation[] = {1e-8, 1e-8, 1e-14};
-constexpr double kDualRegularisation[] = {1e-10, 1e-12, 1e-14};
+constexpr double kPrimalRegularisation[] = {1e-8, 1e-8, 1e-11, 1e-14};
+constexpr double kDualRegularisation[] = {1e-10, 1e-12, 1e-14, 1e-14};
 // A variable without curvature needs more: to stay above the noise that the rows' pivots bring,
 // and so that rounding in the gradient does not send it far along a flat direction.
-constexpr double kFlatBelow[] = {1e-6, 1e-6, 1e-14};
-constexpr double kFlatRegularisation[] = {2e-6, 2e-6, 1e-10};
+constexpr double kFlatBelow[] = {1e-6, 1e-6, 1e-10, 1e-14};
+constexpr double kFlatRegularisation[] = {2e-6, 2e-6, 1e-9, 1e-10};
 // Above this size, delayed pivots could fill the factor beyond what a time limit can cut short.
 constexpr int kLargestWithDelays = 3000;
+constexpr double kLeastRowShare = 1e-6;  // of its whole norm, that a row is taken to keep
 constexpr int kMostRefinements = 8;
 constexpr int kAlwaysDense = 32, kDenseIfPivoting = 160;
 // Multiplications per unknown above which supernodes pay for their overhead.
 constexpr double kHeavyFill = 4000;
+constexpr double kDenseSpeed = 4;  // dense multiplications in the time of a sparse one
+constexpr double kBoost = 1e2, kGreatestBoost = 1e4;  // of the regularisation, for a wrong inertia
+constexpr double kLeastLength = 1e-4;    // of the forces, that a step's length is taken to be
+constexpr double kLeastTerms = 1e-10;    // of that length, that a row's terms are taken to be
+constexpr double kWorthRefining = 0.25;  // the share of its error that a pass may leave
 
 }  // namespace
 
@@ -83,9 +89,9 @@ void KktSystem::analyse() {
 KktSystem::Method KktSystem::choose_method() const {
   const double size = double(unknowns_.size());
   if (size <= (care > kQuick ? kDenseIfPivoting : kAlwaysDense)) return Method::kDense;
-  if (size * size * size / 6 < 4 * sparse_cost) return Method::kDense;
-  if (heavy_fill_ || (care == kPivot && n_ + m_ <= kLargestWithDelays)) return Method::kSupernodal;
-  return care == kPivot ? Method::kExtended : Method::kStatic;
+  if (size * size * size / 6 < kDenseSpeed * sparse_cost) return Method::kDense;
+  if (heavy_fill_) return Method::kSupernodal;
+  return care == kExtended ? Method::kExtended : Method::kStatic;
 }
 
 bool KktSystem::factor(const double* softness, double shift) {
@@ -108,12 +114,14 @@ bool KktSystem::factor(const double* softness, double shift) {
   };
   int negative = factor_with(level(), 1);
   // Without pivoting, a wrong inertia may be noise. A safer regularisation tells.
-  if (negative != held_rows && level() == kFine) negative = factor_with(kQuick, 1);
+  if (negative != held_rows && level() > kQuick && level() < kPivot)
+    negative = factor_with(kQuick, 1);
   if (negative > held_rows && level() < kPivot && !matrices.is_plainly_indefinite()) {
-    negative = factor_with(kQuick, 1e2);
+    negative = factor_with(kQuick, kBoost);
   }
   // Curvature only adds negative eigenvalues. Too few come from dependent rows.
-  for (double boost = 1e2; negative < held_rows && held_rows > 0 && boost < 1e5; boost *= 1e2) {
+  for (double boost = kBoost; negative < held_rows && held_rows > 0 && boost <= kGreatestBoost;
+       boost *= kBoost) {
     negative = factor_with(level(), boost);
   }
   return negative == held_rows;
@@ -121,20 +129,33 @@ bool KktSystem::factor(const double* softness, double shift) {
 
 int KktSystem::factor_with(int level, double dual_boost) {
   const double root = std::sqrt(unit), dual = kDualRegularisation[level] * dual_boost;
-  if (method_ == Method::kExtended) level = kFine;  // it does not pivot
   std::fill(weight_.begin(), weight_.end(), 0.0);
   std::fill(diagonal_.begin(), diagonal_.end(), 1.0);
-  for (int i : unknowns_) {
-    const double weight = weight_[i] = i < n_ ? matrices.scale[i] / root : matrices.scale[i] * root;
-    const double square = weight * weight;
-    if (i >= n_) {
-      diagonal_[i] = -softness_[i] * square - dual;
-      continue;
+  for (int a = 0; a < free_count_; ++a) {
+    const int j = unknowns_[a];
+    double square = matrices.scale[j] * matrices.scale[j] / unit;
+    double added = (shift_ * matrices.metric[j] + 1 / softness_[j]) * square;
+    weight_[j] = matrices.scale[j] / root;
+    if (added > 1) {
+      weight_[j] /= std::sqrt(added);
+      square /= added;
+      added = 1;
     }
-    const double added = (shift_ * matrices.metric[i] + 1 / softness_[i]) * square;
-    const double curvature = std::abs(added + matrices.diagonal(i) * square);
+    const double curvature = std::abs(added + matrices.diagonal(j) * square);
     const bool flat = curvature < kFlatBelow[level] && (level < kPivot || matrices.has_slope);
-    diagonal_[i] = added + (flat ? kFlatRegularisation : kPrimalRegularisation)[level];
+    diagonal_[j] = added + (flat ? kFlatRegularisation : kPrimalRegularisation)[level];
+  }
+  // A row is scaled by the variables that can still move, or the regularisation would swamp it.
+  for (size_t a = free_count_; a < unknowns_.size(); ++a) {
+    const int i = unknowns_[a];
+    const double usual = 1 / (matrices.scale[i] * root);
+    double top = 0;
+    for (int k = matrices.row_start[i - n_]; k < matrices.row_start[i - n_ + 1]; ++k) {
+      top = std::max(top, std::abs(matrices.jacobian[k]) * weight_[matrices.column[k]]);
+    }
+    if (softness_[i] > top * top) top = std::sqrt(softness_[i]);
+    weight_[i] = 1 / (top > 0 ? std::max(top, kLeastRowShare * usual) : usual);
+    diagonal_[i] = -softness_[i] * weight_[i] * weight_[i] - dual;
   }
   return method_ == Method::kDense ? factor_dense() : factor_sparse();
 }
@@ -246,14 +267,14 @@ double KktSystem::measure_residual(const double* force, const double* target, co
     length = std::max(length, std::abs(p[j]) / weight_[j]);
     magnitude = std::max(magnitude, (std::abs(force[j]) + std::abs(y[j])) * weight_[j]);
   }
-  magnitude = std::max({magnitude, length, 1e-300});
+  magnitude = std::max({magnitude, length, kTiny});
   force_error = force_residual / magnitude;
-  length = std::max(length, 1e-4 * magnitude);
+  length = std::max(length, kLeastLength * magnitude);
   double error = worst(force_error, row_residual / length);
   // The norm can hide a row of small terms. Refining a small dense system costs next to nothing.
   for (size_t a = free_count_; method_ == Method::kDense && a < unknowns_.size(); ++a) {
     const int i = unknowns_[a];
-    error = worst(error, std::abs(residual[i]) / (work_[a] + 1e-10 * length / weight_[i]));
+    error = worst(error, std::abs(residual[i]) / (work_[a] + kLeastTerms * length / weight_[i]));
   }
   return error;
 }
@@ -267,11 +288,17 @@ double KktSystem::solve(const double* force, const double* target, double* p, do
   } else {
     measure_residual(force, target, p, y);
   }
+  return refine(force, target, p, y, accuracy);
+}
+
+double KktSystem::refine(const double* force, const double* target, double* p, double* y,
+                         double accuracy) {
   double previous = kInfinity;
   for (int pass = 0;; ++pass) {
     add_solution(p, y);
     const double error = measure_residual(force, target, p, y);
-    if (!(error > accuracy && error < 0.25 * previous) || pass == kMostRefinements) return error;
+    if (!(error > accuracy && error < kWorthRefining * previous) || pass == kMostRefinements)
+      return error;
     previous = error;
   }
 }

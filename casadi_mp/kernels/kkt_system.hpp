@@ -21,13 +21,17 @@ class KktSystem {
   bool factor(const double* softness, double shift);
   // Refines until the relative residual is below `accuracy` or stops falling, and returns it.
   double solve(const double* force, const double* target, double* p, double* y, double accuracy);
+  // Goes on from where `solve` stopped.
+  double refine(const double* force, const double* target, double* p, double* y, double accuracy);
   // Whether more care could give a more accurate solution of the last system.
-  bool can_improve() const { return method_ != Method::kDense && care < kPivot; }
+  bool can_improve() const { return method_ != Method::kDense && care < kExtended; }
+  // Raises `care`; false if that cannot help.
+  bool take_more_care() { return can_improve() && ++care; }
 
   Matrices matrices;
-  // Raised when refinement cannot meet the rows: first less regularisation, then pivoting or, for
-  // large systems, extended precision.
-  enum Care { kQuick, kFine, kPivot };
+  // Raised when refinement cannot meet the rows: first less regularisation, then extended
+  // precision. The last level is that of the dense factorisation, which pivots.
+  enum Care { kQuick, kFine, kExtended, kPivot };
   int care = kQuick;
   double sparse_cost;      // multiplications in one factorisation without pivoting
   double unit = 1;         // the curvature that the last factorisation was scaled by

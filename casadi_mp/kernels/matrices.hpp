@@ -41,8 +41,11 @@ struct Matrices {
   double metric_unit = 1;  // typical entry of the scaled M
 
  private:
-  double typical_curvature();
-  Vector largest_;
+  void normalise_rows();
+  void shrink_dominant_columns();
+  void find_largest_curvatures();  // of each scaled column of H, in largest_
+  double typical_curvature(const double* gradient, double length);
+  Vector largest_, sample_;
 };
 
 }  // namespace casadi_mp

@@ -1,12 +1,53 @@
 #include "residuals.hpp"
 
 namespace casadi_mp {
+namespace {
+
+constexpr double kTight = 1e-8;    // a scaled slack or multiplier that counts as zero
+constexpr double kBinding = 1e-6;  // the scaled slack within which a start is on a constraint
+constexpr double kActive = 1e-10;  // the relative slack within which a row's rounding enters ψ
+
+}  // namespace
 
 Residuals::Residuals(nb::handle jacobian)
     : pattern(jacobian), n(pattern.columns), size(n + pattern.rows) {
   for (Vector* stacked : {&lower, &upper, &weights, &prices, &sum_, &magnitude_})
     stacked->resize(size);
-  x_scaling.resize(n);
+}
+
+bool Residuals::set_bounds(double none, double* low, double* high, double* x) {
+  bool valid = true;
+  has_bounds = false;
+  for (int i = 0; i < size; ++i) {
+    valid &= high[i] - low[i] >= 0;
+    lower[i] = low[i] = low[i] <= -none ? -kInfinity : low[i];
+    upper[i] = high[i] = high[i] >= none ? kInfinity : high[i];
+    has_bounds |= low[i] > -kInfinity || high[i] < kInfinity;
+  }
+  for (int j = 0; keep_bounds && j < n; ++j) x[j] = std::min(std::max(x[j], low[j]), high[j]);
+  return valid;
+}
+
+void Residuals::price(const double* multipliers, double per_multiplier, double per_weight) {
+  for (int i = 0; i < size; ++i) {
+    prices[i] = per_multiplier * std::abs(multipliers[i]) + per_weight * weights[i];
+  }
+}
+
+bool Residuals::find_active(const double* values, const double* predicted, double* softness,
+                            double* signs) const {
+  bool any = false;
+  for (int i = 0; i < size; ++i) {
+    const bool equal = lower[i] == upper[i];
+    const bool at_lower =
+        predicted ? predicted[i] < 0 : (values[i] - lower[i]) * weights[i] <= kBinding;
+    const bool at_upper =
+        predicted ? predicted[i] > 0 : (upper[i] - values[i]) * weights[i] <= kBinding;
+    softness[i] = equal || at_lower || at_upper ? 0.0 : kInfinity;
+    signs[i] = equal && (predicted || at_lower == at_upper) ? 0 : at_upper - at_lower;
+    any |= softness[i] == 0;
+  }
+  return any;
 }
 
 double Residuals::violation(const double* values, const Vector& factors) const {
@@ -28,17 +69,15 @@ double Residuals::multiplier_norm(const double* multipliers) const {
   return total;
 }
 
-void Residuals::row_norms(const double* jacobian, double* norms) const {
-  std::fill_n(norms, size - n, 0.0);
-  for (int k = 0; k < pattern.count(); ++k) {
-    double& norm = norms[pattern.row[k]];
-    norm = std::max(norm, std::abs(jacobian[k]) / x_scaling[pattern.column[k]]);
-  }
+double Residuals::steepness(const double* gradient) const {
+  double top = 0;
+  for (int j = 0; j < n; ++j) top = worst(top, std::abs(gradient[j]) / weights[j]);
+  return top;
 }
 
 double Residuals::length(const double* step) const {
   double top = 0;
-  for (int j = 0; j < n; ++j) top = worst(top, std::abs(step[j]) * x_scaling[j]);
+  for (int j = 0; j < n; ++j) top = worst(top, std::abs(step[j]) * weights[j]);
   return top;
 }
 
@@ -61,7 +100,7 @@ Prediction Residuals::predict(const double* values, const double* gradient, cons
   for (int i = keep_bounds ? n : 0; i < size; ++i) {
     sum_[i] += values[i];  // last, or it would round each small term away
     const double slack = std::min(sum_[i] - lower[i], upper[i] - sum_[i]);
-    if (slack > 1e-10 * magnitude_[i]) continue;
+    if (slack > kActive * magnitude_[i]) continue;
     add(rounding, kEpsilon * weights[i] * magnitude_[i]);
     add(priced_rounding, kEpsilon * prices[i] * magnitude_[i]);
   }
@@ -91,7 +130,8 @@ KktErrors Residuals::kkt_errors(const double* values, const double* gradient,
                                 const double* jacobian, double* multipliers) {
   double slope = 1;
   for (int j = 0; j < n; ++j) slope = std::max(slope, std::abs(gradient[j]));
-  double residual = 0, stationarity = 0, imbalance = 0, work = 0;
+  double residual = 0, stationarity = 0, imbalance = 0;
+  int weak_bounds = 0;
   for (int j = 0; j < n; ++j) {
     double sum = gradient[j], terms = std::abs(gradient[j]);
     for (int k = pattern.start[j]; k < pattern.start[j + 1]; ++k) {
@@ -104,18 +144,25 @@ KktErrors Residuals::kkt_errors(const double* values, const double* gradient,
       multipliers[j] = (at_lower && sum > 0) || (at_upper && sum < 0) ? -sum : 0.0;
     }
     const double error = std::abs(sum + multipliers[j]);
-    imbalance = std::max(imbalance, error * std::max(1.0, std::abs(values[j])));
-    work = std::max(work, terms * std::abs(values[j]));
+    const double size = values[j] == 0 ? kInfinity : std::abs(values[j]);
+    imbalance = std::max(imbalance, error * std::min(size, 1 / weights[j]));
+    const bool is_tight =
+        std::min(values[j] - lower[j], upper[j] - values[j]) * weights[j] < kTight;
+    weak_bounds += is_tight && lower[j] < upper[j] && std::abs(multipliers[j]) < kTight * slope;
     residual = worst(residual, error);
-    stationarity = worst(stationarity, error / std::clamp(terms, 1.0, slope));
+    if (!(error <= stationarity)) {
+      stationarity = worst(stationarity, error / std::clamp(terms, 1.0, slope));
+    }
   }
   double largest = 0, feasibility = 0, weighted = 0, complementarity = 0;
   for (int i = 0; i < size; ++i) {
     const double unit = std::max(1.0, std::abs(values[i]));
     const double excess = std::max(lower[i] - values[i], values[i] - upper[i]);
-    largest = std::max(largest, excess);
-    feasibility = std::max(feasibility, excess / unit);
-    weighted = std::max(weighted, excess * std::max(1.0, weights[i]) / unit);
+    if (excess > 0) {
+      largest = std::max(largest, excess);
+      feasibility = std::max(feasibility, excess / unit);
+      weighted = std::max(weighted, excess / unit * std::max(1.0, weights[i]));
+    }
     if (multipliers[i] == 0) continue;
     const double slack = multipliers[i] > 0 ? upper[i] - values[i] : values[i] - lower[i];
     const double price = std::abs(multipliers[i]);
@@ -124,8 +171,9 @@ KktErrors Residuals::kkt_errors(const double* values, const double* gradient,
     complementarity = worst(complementarity, price * std::clamp(slack / unit, 0.0, 1.0) /
                                                  std::clamp(price, 1.0, slope));
   }
-  return {feasibility, stationarity, complementarity, largest, residual,
-          slope,       weighted,     imbalance,       work};
+  const double top = worst(feasibility, worst(stationarity, complementarity));
+  return {feasibility, stationarity, complementarity, top,        largest,
+          residual,    weighted,     imbalance,       weak_bounds};
 }
 
 }  // namespace casadi_mp

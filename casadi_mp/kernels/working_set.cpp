@@ -3,11 +3,18 @@
 namespace casadi_mp {
 namespace {
 
-constexpr double kAccuracy = 1e-11;
-constexpr double kPrimalTolerance = 1e-12;  // relative to the step
-constexpr double kHeldTolerance = 1e-9;     // likewise, for rows that refinement should meet
-constexpr double kDualTolerance = 1e-13;    // relative to the gradient
-constexpr int kPatience = 3;                // swaps in a row that may fail to lower the count
+constexpr double kRough = 1e-5;  // an accuracy that tells the signs, and does for a correction
+constexpr double kPrimalTolerance = 1e-12;     // relative to the step
+constexpr double kHeldTolerance = 1e-9;        // likewise, for rows that refinement should meet
+constexpr double kDualTolerance = 1e-13;       // relative to the gradient
+constexpr double kPlainlyWrong = 1e-3;         // a relative error that refinement will not undo
+constexpr double kRowRounding = 4 * kEpsilon;  // relative to the row's terms
+constexpr double kStepRounding = 1e-13;        // relative to the step
+constexpr double kUnseenShare = 1e-3, kHeldShare = 0.5;  // of the NLP's tolerance
+constexpr double kTie = 1e-12;  // between the fractions at which multipliers block
+constexpr auto kPollInterval = std::chrono::milliseconds(10);
+constexpr int kDivergingFactor = 4, kDivergingExtra = 10;  // on the fewest wrong constraints so far
+constexpr int kPatience = 3;  // swaps in a row that may fail to lower the count
 
 }  // namespace
 
@@ -15,7 +22,7 @@ WorkingSet::WorkingSet(KktSystem& system)
     : kkt(system), n_(system.matrices.n), size_(n_ + system.matrices.m) {
   for (Vector* primal : {&step, &gradient_, &force_}) primal->resize(n_);
   for (Vector* stacked : {&multipliers, &origin_, &lower_, &upper_, &rounding_, &softness_,
-                          &target_, &ascent_, &scratch_}) {
+                          &target_, &ascent_, &scratch_, &expected_, &changes_}) {
     stacked->resize(size_);
   }
   caps_.assign(size_, kInfinity);
@@ -24,11 +31,18 @@ WorkingSet::WorkingSet(KktSystem& system)
 }
 
 void WorkingSet::load(const double* gradient, const double* values, const double* lower,
-                      const double* upper, double tolerance) {
+                      const double* upper, double tolerance, double accuracy) {
   const Matrices& matrices = kkt.matrices;
   tolerance_ = tolerance;
+  accuracy_ = accuracy;
   std::copy_n(gradient, n_, gradient_.begin());
   std::copy_n(values, size_, origin_.begin());
+  // A step is later cut back to the variable bounds, which must not disturb a steep row.
+  std::fill_n(scratch_.begin(), n_, 0.0);
+  for (size_t k = 0; k < matrices.column.size(); ++k) {
+    const int j = matrices.column[k];
+    scratch_[j] = std::max(scratch_[j], std::abs(matrices.jacobian[k]) * matrices.scale[j]);
+  }
   for (int i = 0; i < size_; ++i) {
     lower_[i] = lower[i] - values[i];
     upper_[i] = upper[i] - values[i];
@@ -39,10 +53,13 @@ void WorkingSet::load(const double* gradient, const double* values, const double
         magnitude += std::abs(matrices.jacobian[k] * values[matrices.column[k]]);
       }
     }
-    const double unit = i < n_ ? matrices.scale[i] : 1 / matrices.scale[i];
-    rounding_[i] = 4 * kEpsilon * magnitude + 1e-3 * tolerance * std::min(1.0, unit);
+    const double unit =
+        i < n_ ? matrices.scale[i] / std::max(1.0, scratch_[i]) : 1 / matrices.scale[i];
+    rounding_[i] = kRowRounding * magnitude + kUnseenShare * tolerance * std::min(1.0, unit);
   }
 }
+
+void WorkingSet::expect(const double* y) { std::copy_n(y, size_, expected_.begin()); }
 
 void WorkingSet::set_caps(const double* caps) {
   if (caps) {
@@ -110,7 +127,7 @@ bool WorkingSet::factor(double shift) {
   return kkt.factor(softness_.data(), shift);
 }
 
-void WorkingSet::solve_held() {
+double WorkingSet::solve_held(double accuracy) {
   const Matrices& matrices = kkt.matrices;
   for (int j = 0; j < n_; ++j) force_[j] = -gradient_[j];
   for (int i = 0; i < size_; ++i) {
@@ -120,17 +137,51 @@ void WorkingSet::solve_held() {
     if (state[i] != kBelow && state[i] != kAbove) continue;
     matrices.subtract_row(i - n_, state[i] == kBelow ? -caps_[i] : caps_[i], force_.data());
   }
-  kkt.solve(force_.data(), target_.data(), step.data(), multipliers.data(), kAccuracy);
+  slope_ = scaled_force();
+  // Solving for the change from good multipliers makes the errors relative to that change.
+  std::copy_n(force_.begin(), n_, scratch_.begin());
+  for (int i = n_; i < size_; ++i) {
+    if (held(i) && expected_[i]) matrices.subtract_row(i - n_, expected_[i], force_.data());
+  }
+  from_expected_ = scaled_force(true) < slope_;
+  if (!from_expected_) std::copy_n(scratch_.begin(), n_, force_.begin());
+  const double error =
+      kkt.solve(force_.data(), target_.data(), step.data(), changes_.data(), accuracy);
+  measure_solution();
+  return error;
+}
+
+double WorkingSet::scaled_force(bool free_only) const {
+  double top = 0;
+  for (int j = 0; j < n_; ++j) {
+    if (!(free_only && held(j))) top = std::max(top, std::abs(force_[j]) * kkt.matrices.scale[j]);
+  }
+  return top;
+}
+
+// Whether the solution is worth refining: no constraint is plainly wrong.
+bool WorkingSet::seems_optimal() {
+  dual_tolerance_ = kPlainlyWrong * slope_;
+  bool wrong = false;
+  for (int i = 0; i < size_ && !wrong; ++i) wrong = held(i) && multiplier_is_wrong(i);
+  dual_tolerance_ = kDualTolerance * slope_;
+  if (wrong) return false;
+  find_violated();
+  return std::none_of(violated_.begin(), violated_.end(),
+                      [&](const Violated& one) { return one.distance > kPlainlyWrong * length_; });
+}
+
+void WorkingSet::measure_solution() {
+  const Matrices& matrices = kkt.matrices;
+  multipliers = changes_;
+  for (int i = n_; from_expected_ && i < size_; ++i) multipliers[i] += held(i) ? expected_[i] : 0.0;
   for (int i = 0; stiffness > 0 && i < size_; ++i) {
     if (!held(i) || state[i] != -anchors_[i]) continue;
     multipliers[i] -= spring(i) * state[i] * (upper_[i] - lower_[i]);
   }
-  double slope = length_ = 0;
-  for (int j = 0; j < n_; ++j) {
-    length_ = worst(length_, std::abs(step[j]) / matrices.scale[j]);
-    slope = std::max(slope, std::abs(force_[j]) * matrices.scale[j]);
-  }
-  dual_tolerance_ = kDualTolerance * slope;
+  length_ = 0;
+  for (int j = 0; j < n_; ++j) length_ = worst(length_, std::abs(step[j]) / matrices.scale[j]);
+  dual_tolerance_ = kDualTolerance * slope_;
 }
 
 bool WorkingSet::multiplier_is_wrong(int i) const {
@@ -174,7 +225,7 @@ bool WorkingSet::ascend_to_first_block() {
   const double fraction = std::min(shortest, 1.0);
   for (int i = 0; i < size_; ++i) {
     if (!held(i)) continue;
-    if (scratch_[i] <= fraction * (1 + 1e-12)) {
+    if (scratch_[i] <= fraction * (1 + kTie)) {
       release(i);
     } else {
       ascent_[i] = std::clamp(ascent_[i] + fraction * (multipliers[i] - ascent_[i]),
@@ -219,8 +270,8 @@ bool WorkingSet::held_rows_are_met(double slack) const {
   for (int i = n_; i < size_; ++i) {
     if (!held(i)) continue;
     const double scale = kkt.matrices.scale[i];
-    const double tolerance =
-        rounding_[i] + slack * std::min(1.0, 1 / scale) + kHeldTolerance * length_ / scale;
+    const double tolerance = rounding_[i] + slack * std::min(1.0, 1 / scale) +
+                             std::max(kHeldTolerance, accuracy_) * length_ / scale;
     if (!(std::abs(kkt.row_error[i]) <= tolerance)) return false;
   }
   return true;
@@ -234,7 +285,7 @@ void WorkingSet::restart_ascent() {
 
 void WorkingSet::poll_now_and_then(nb::handle poll) {
   const auto now = std::chrono::steady_clock::now();
-  if (now - last_poll_ < std::chrono::milliseconds(10)) return;
+  if (now - last_poll_ < kPollInterval) return;
   last_poll_ = now;
   poll();
 }
@@ -249,9 +300,17 @@ Outcome WorkingSet::solve(double shift, int swaps, int ascents, nb::handle poll)
   while (swaps > 0 || ascents-- > 0) {
     poll_now_and_then(poll);
     if (!factor(shift)) return Outcome::kNonconvex;
-    solve_held();
+    const bool may_be_rough = swaps > 0 && stiffness == 0;
+    const double error = solve_held(may_be_rough ? kRough : accuracy_);
+    // Above kRough, refinement has stalled and the rows may be inconsistent.
+    bool is_rough = may_be_rough && error > accuracy_ && error <= kRough;
+    if (is_rough && seems_optimal()) {
+      kkt.refine(force_.data(), target_.data(), step.data(), changes_.data(), accuracy_);
+      measure_solution();
+      is_rough = false;
+    }
     if (!std::isfinite(length_)) return Outcome::kNonconvex;
-    const bool consistent = held_rows_are_met(0.5 * tolerance_);
+    const bool consistent = is_rough || held_rows_are_met(kHeldShare * tolerance_);
     int wrong = 0;
     if (swaps > 0) {
       find_violated();
@@ -264,7 +323,7 @@ Outcome WorkingSet::solve(double shift, int swaps, int ascents, nb::handle poll)
       find_violated();
     }
     if (wrong == 0 && (violated_.empty() || (!consistent && !elastic))) {
-      if (kkt.can_improve() && !(consistent && kkt.force_error < 1e-3)) {
+      if (kkt.can_improve() && !(consistent && kkt.force_error < kPlainlyWrong)) {
         ++kkt.care;
         visited.clear();
         swaps += swaps > 0;
@@ -288,7 +347,7 @@ Outcome WorkingSet::solve(double shift, int swaps, int ascents, nb::handle poll)
       best_state_ = state;
       patience = kPatience + 1;
     }
-    const bool diverging = wrong > 4 * fewest_wrong + 10;
+    const bool diverging = wrong > kDivergingFactor * fewest_wrong + kDivergingExtra;
     if (--swaps > 0 && --patience > 0 && !diverging) continue;
     swaps = 0;
     state = best_state_;
@@ -306,10 +365,10 @@ void WorkingSet::correct(const double* values, double* correction) {
   for (int i = n_; i < size_; ++i) {
     if (!held(i)) continue;
     target_[i] = kkt.matrices.row_product(i - n_, step.data()) - (values[i] - origin_[i]);
-    needed |= std::abs(target_[i]) > rounding_[i] + 1e-13 * length_ / kkt.matrices.scale[i];
+    needed |= std::abs(target_[i]) > rounding_[i] + kStepRounding * length_ / kkt.matrices.scale[i];
   }
   if (needed) {
-    kkt.solve(force_.data(), target_.data(), correction, scratch_.data(), 1e-5);
+    kkt.solve(force_.data(), target_.data(), correction, scratch_.data(), kRough);
   } else {
     std::fill_n(correction, n_, 0.0);
   }

@@ -20,7 +20,9 @@ class WorkingSet {
   explicit WorkingSet(KktSystem& kkt);
   // The bounds are those of the NLP and `values` its stacked (x, g), so that rounding is known.
   void load(const double* gradient, const double* values, const double* lower, const double* upper,
-            double tolerance);
+            double tolerance, double accuracy);
+  // Multipliers that the answer's may be near.
+  void expect(const double* multipliers);
   // Null makes every constraint hard.
   void set_caps(const double* caps);
   // Holds the constraints whose multiplier outweighs their slack at `step` (null for zero).
@@ -48,7 +50,10 @@ class WorkingSet {
   double least_multiplier(int i) const;
   double greatest_multiplier(int i) const;
   double spring(int i) const;
-  void solve_held();
+  double solve_held(double accuracy);
+  void measure_solution();
+  double scaled_force(bool free_only = false) const;
+  bool seems_optimal();
   bool multiplier_is_wrong(int i) const;
   void release(int i);
   int release_all_wrong();
@@ -61,9 +66,10 @@ class WorkingSet {
 
   int n_, size_;
   Vector gradient_, origin_, lower_, upper_, rounding_, caps_;
-  Vector softness_, force_, target_, ascent_, scratch_;
+  Vector softness_, force_, target_, ascent_, scratch_, expected_, changes_;
+  bool from_expected_ = false;
   std::vector<signed char> anchors_, best_state_;
-  double tolerance_ = 0, length_ = 0, dual_tolerance_ = 0;
+  double tolerance_ = 0, accuracy_ = 0, length_ = 0, slope_ = 0, dual_tolerance_ = 0;
   struct Violated {
     double distance;
     int index;

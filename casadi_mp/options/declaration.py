@@ -52,6 +52,11 @@ class Options:
         15, "Acceptable iterates in a row that end the solve; 0 for no such end.", at_least=0
     )
     max_iter: int = _option(3000, "Iteration limit.", at_least=0)
+    real_time_steps: int = _option(
+        0,
+        "If not 0, take so many whole SQP steps and return, without claiming optimality.",
+        at_least=0,
+    )
     max_wall_time: float = _option(math.inf, "Wall-clock limit in seconds.", above=0)
     max_cpu_time: float = _option(math.inf, "Processor-time limit in seconds.", above=0)
     print_level: int = _option(
@@ -88,13 +93,20 @@ class Options:
     )
     limited_memory_max_history: int = _option(6, "Pairs that `limited-memory` keeps.", at_least=1)
     qp_solver: str = _choice(
-        "General QP solvers behind the working-set method; `auto` is OSQP, then PIQP.",
+        "The QP solvers behind the working set; `osqp-first` puts OSQP before it.",
         "auto",
         "osqp",
+        "osqp-first",
         "piqp",
     )
 
-    method: str = _choice("`first-order` takes only Step 3.", "arc", "first-order")
+    method: str = _choice(
+        "`auto` has both phases, `arc` the active-set one, and `first-order` only its Step 3.",
+        "auto",
+        "arc",
+        "interior",
+        "first-order",
+    )
     fallback: str = _choice(
         "Step 3: the program with H tried first, or only (3.1).", "elastic", "first-order"
     )
@@ -116,7 +128,7 @@ class Options:
     convexify: bool = _option(True, "Shift an H that is not convex, instead of going to Step 3.")
     keep_bounds: bool = _option(True, "Evaluate the model only inside the variable bounds.")
     escape_saddles: bool = _option(
-        True, "Try to leave saddles, maxima and flat spots of the violation."
+        True, "Try to leave saddles and maxima, of the objective and of the violation."
     )
     row_penalties: bool = _option(
         True, "Let rows with small multipliers pay less than c; needs the `sum` norm."
@@ -156,6 +168,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "paper": {
         "nlp_scaling_method": "none",
         "hessian_approximation": "secant",
+        "method": "arc",
         "fallback": "first-order",
         "penalty_norm": "max",
         "multipliers": "least-squares",

@@ -6,13 +6,14 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 
+from casadi_mp.algorithm.stopping.limits import Clock
 from casadi_mp.options.declaration import Options
 from casadi_mp.output.result import Iteration, Result
 
 _SUMMARY_LEVEL, _TABLE_LEVEL = 1, 5  # of `print_level`
 _HEADER = (
     f"{'iter':>5} {'objective':>15} {'violation':>10} {'stationarity':>12} {'penalty':>9} "
-    f"{'step':>11} {'length':>9} {'|p|':>9} {'shift':>9}\n"
+    f"{'step':>11} {'length':>9} {'|p|':>9} {'shift':>9} {'phase':>10}\n"
 )
 
 
@@ -43,6 +44,10 @@ class Log:
         if self._level >= level:
             self._output(text)
 
+    def note(self, text: str) -> None:
+        """A line of an adapter's, shown with the summary."""
+        self._write(text, _SUMMARY_LEVEL)
+
     def title(self, n: int, m: int) -> None:
         if self.shows_table:
             self._write(f"mayne_polak: {n} variables, {m} constraints\n\n")
@@ -54,10 +59,10 @@ class Log:
             + f"{number:5d} {row.obj:15.7e} {row.inf_pr:10.2e} {row.inf_du:12.2e} "
             + f"{row.penalty:9.2e} {row.step_kind:>11}"
             + "".join(f" {value:9.2e}" if value else f" {'-':>9}" for value in step)
-            + "\n"
+            + f" {row.phase:>10}\n"
         )
 
-    def summary(self, result: Result, seconds: float) -> None:
+    def summary(self, result: Result, clock: Clock) -> None:
         if self._level < _SUMMARY_LEVEL and not self._file:
             return
         answered = ", ".join(
@@ -72,7 +77,7 @@ class Log:
             "Objective": f"{result.f:.10g}",
             "Iterations": result.iter_count,
             "QPs": answered or "none",
-            "Time": f"{seconds:.3g} s",
+            "Time": f"{clock.seconds():.3g} s",
         }
         text = "".join(f"{name + ':':<12}{value}\n" for name, value in lines.items())
         self._write("\n" + text, _SUMMARY_LEVEL)

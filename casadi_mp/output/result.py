@@ -21,6 +21,7 @@ class Iteration(NamedTuple):
     d_norm: float
     regularization_size: float
     ls_trials: int
+    phase: str
 
 
 @dataclass(slots=True)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 MOST_SHIFTS = 40
-_FIRST = 1e-3  # times the typical curvature
-_GROWTH = 4.0
+_FIRST, _LEAST_FIRST, _GREATEST_FIRST = 1e-3, 1e-20, 1e3  # proposals, times the typical curvature
+SHIFT_GROWTH, _GROWTH_WITHOUT_MEMORY = 4.0, 10.0
+_FASTEST_DECAY = 1e3
 
 
 class ShiftSearch:
@@ -12,17 +13,19 @@ class ShiftSearch:
 
     def __init__(self) -> None:
         self._shift = self._unit = self._first = 0.0
-        self._decay = _GROWTH
+        self._decay = SHIFT_GROWTH
 
     def after(self, shift: float, unit: float) -> float:
         """The next shift to try when `shift` was too small. `unit` is a typical curvature."""
         if self._shift == 0:
-            return max(10 * shift, _FIRST * unit)
+            return max(_GROWTH_WITHOUT_MEMORY * shift, _FIRST * unit)
         remembered = self._shift * min(1.0, unit / self._unit)
-        self._first = min(max(remembered / self._decay, 1e-20 * unit), 1e3 * unit)
-        return self._first if shift < self._first / 2 else _GROWTH * shift
+        self._first = min(
+            max(remembered / self._decay, _LEAST_FIRST * unit), _GREATEST_FIRST * unit
+        )
+        return self._first if shift < self._first / 2 else SHIFT_GROWTH * shift
 
     def remember(self, shift: float, unit: float) -> None:
         """While first proposals succeed, they fall ever faster."""
-        self._decay = min(2 * self._decay, 1e3) if shift == self._first else _GROWTH
+        self._decay = min(2 * self._decay, _FASTEST_DECAY) if shift == self._first else SHIFT_GROWTH
         self._shift, self._unit = shift, unit

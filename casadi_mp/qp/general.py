@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,29 +11,16 @@ from casadi_mp.arrays import Vector
 from casadi_mp.qp.convexify import MOST_SHIFTS, ShiftSearch
 from casadi_mp.qp.interior_point import InteriorPoint
 from casadi_mp.qp.osqp_rung import OsqpRung
-from casadi_mp.qp.piqp_rung import PiqpRung
 from casadi_mp.qp.program import Qp
 from casadi_mp.qp.scaled import Estimate, ScaledQp
+from casadi_mp.qp.settings import Settings
 
-RUNGS = ("working_set", "osqp", "piqp", "interior_point")
 _OSQP_BUDGET, _OSQP_BUDGET_ALONE = 100, 20_000  # iterations
-# Costs of one sweep above which a call that cannot be stopped might take half a second.
-_PIQP_COST_LIMIT, _OSQP_COST_LIMIT = 5e6, 2e7
-
-
-@dataclass(slots=True)
-class Settings:
-    """What the ladders of one NLP solve share."""
-
-    general: str  # the option `qp_solver`
-    tolerance: float  # of the NLP; the QP's constraints are met more closely than this
-    convexify: bool
-    poll: Callable[[], None]  # called now and then; raises to stop
-    answered: dict[str, int] = field(default_factory=lambda: dict.fromkeys(RUNGS, 0))
+_OSQP_COST_LIMIT = 2e7  # of one sweep; above it, OSQP's set-up might take half a second unstopped
 
 
 class GeneralSolvers:
-    """Lives for one NLP solve, since OSQP and PIQP remember the QPs that they have seen."""
+    """Lives for one NLP solve, since OSQP remembers the QPs that it has seen."""
 
     def __init__(
         self, scaled: ScaledQp, kkt: KktSystem, settings: Settings, shifts: ShiftSearch, cost: float
@@ -42,38 +28,29 @@ class GeneralSolvers:
         self._scaled, self._kkt, self._settings = scaled, kkt, settings
         self._shifts = shifts if settings.convexify else None
         self._osqp: dict[bool, OsqpRung] = {}  # by whether the QP is elastic
-        self._piqp: dict[bool, PiqpRung] = {}
         self._osqp_delivers = settings.general == "auto" and cost < _OSQP_COST_LIMIT
-        self._piqp_is_quick = cost < _PIQP_COST_LIMIT
 
     def estimates(
         self, qp: Qp, caps: Vector | None, shift: float, multipliers: Vector
     ) -> Iterator[tuple[str, Estimate]]:
         """Answers for the caller to finish, each from the rung named. `multipliers` warm-start."""
         kkt, scaled, elastic = self._kkt, self._scaled, caps is not None
-        alone = self._settings.general == "osqp"
-        convex = (alone or self._osqp_delivers or self._piqp_is_quick) and self._is_convex(shift)
-        if alone and not convex:
-            shift, convex = self._convex_shift(shift)
+        alone = self._settings.has_only_osqp
+        suits_osqp = (alone or self._osqp_delivers) and self._is_convex(shift)
+        if alone and not suits_osqp:
+            shift, suits_osqp = self._convex_shift(shift)
         scale = np.empty(len(qp.values))
         kkt.read_scale(scale)
         scaled.load(qp, caps, shift, scale, kkt.curvature * max(1.0, shift / kkt.shift_unit))
-        if convex and (alone or self._osqp_delivers):
+        if suits_osqp:
             if elastic not in self._osqp:
                 self._osqp[elastic] = OsqpRung(scaled, self._settings.poll)
             start = Estimate(np.zeros(scaled.n), multipliers / scaled.multiplier_unit)
-            for estimate in self._osqp[elastic].estimates(
-                start, _OSQP_BUDGET_ALONE if alone else _OSQP_BUDGET
-            ):
-                yield "osqp", estimate
+            budget = _OSQP_BUDGET_ALONE if alone else _OSQP_BUDGET
+            yield from (("osqp", each) for each in self._osqp[elastic].estimates(start, budget))
             self._osqp_delivers = False
         if alone:
             return
-        if convex and self._piqp_is_quick:
-            if elastic not in self._piqp:
-                self._piqp[elastic] = PiqpRung(scaled)
-            if (answer := self._piqp[elastic].estimate()) is not None:
-                yield "piqp", answer
         method = InteriorPoint(scaled, kkt, self._shifts, self._settings.poll)
         yield from (("interior_point", estimate) for estimate in method.estimates())
         if method.jammed and self._shifts is not None and not self._is_convex(scaled.shift):

@@ -1,7 +1,7 @@
-"""Rung 3 where PIQP cannot serve: Mehrotra's predictor-corrector method on the KKT kernel.
+"""Rung 3: Mehrotra's predictor-corrector method on the KKT kernel.
 
-PIQP needs a convex H, and cannot be stopped. Many QPs are convex only thanks to their active
-constraints; here the barrier supplies that curvature, and H is shifted only if it falls short.
+Library solvers need a convex H, and cannot be stopped. Many QPs are convex only thanks to their
+active constraints; here the barrier supplies that curvature, and H is shifted only if need be.
 """
 
 from __future__ import annotations
@@ -10,13 +10,29 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from casadi_mp._kernels import Barrier, KktSystem, largest
+from casadi_mp._kernels import KktSystem, QpBarrier, largest
 from casadi_mp.qp.convexify import MOST_SHIFTS, ShiftSearch
 from casadi_mp.qp.scaled import Estimate, ScaledQp
 
 _MOST_ITERATIONS = 120
-_MOST_CARE = 2
 _PROMISING = 1e-4  # the error at which the active set may show
+_FIRST_ANSWER, _NEXT_ANSWER = 1e-8, 1e-3  # the error of the first, and the cut for each later one
+_MARGIN = 0.1  # of the first violation, that the start keeps from each side
+_ROUGH, _SHARP = 1e-3, 1e-13  # accuracies of the linear solves
+_FRACTION = 0.9995  # of the way to the boundary
+_TRUSTED_LENGTH = 0.1  # of the predictor; the corrector relies less on a shorter one
+_PROXIMAL = 1e-6  # times the typical curvature: cures rounding, and leaves the QP as it is
+_DISTURBANCE = 0.1  # the product that a new shift calls for, per imbalance; and the share to keep
+_LEAST_ERROR, _GREATEST_ERROR, _LEAST_PRODUCT = 1e-15, 1e30, 1e-18
+# Below this product, an error that so many steps do not halve is that of the linear solves.
+_SPENT_PRODUCT, _SPENT_STEPS = 1e-11, 3
+_JAM_STEPS, _JAM_LENGTH = 10, 0.2  # so many steps together are shorter than this in a jam
+# Signs that the QP is infeasible, or nearly: short steps while the products grow, or a residual
+# that stays.
+_SHORT_STEPS, _SHORT_LENGTH = 8, 0.8
+_STAY_STEPS, _STAY_SHARE_OF_FIRST, _LEAST_TO_STAY = 15, 1e-3, 1e-6
+# A step this long should cut the residuals, unless they are nothing beside these.
+_LONG_STEP, _NEGLIGIBLE_RESIDUAL, _SHARE_OF_PRODUCT = 0.3, 3e-9, 1e-2
 
 
 class InteriorPoint:
@@ -26,11 +42,11 @@ class InteriorPoint:
         self, qp: ScaledQp, kkt: KktSystem, shifts: ShiftSearch | None, poll: Callable[[], None]
     ) -> None:
         self._qp, self._kkt, self._shifts, self._poll = qp, kkt, shifts, poll
-        self._barrier = barrier = Barrier(kkt, qp)
-        self._margin = 0.1 * max(1.0, barrier.initial_violation)
+        self._barrier = barrier = QpBarrier(kkt, qp)
+        self._margin = _MARGIN * max(1.0, barrier.initial_violation)
         self._first_product = self._margin * max(1.0, largest(qp.gradient))
         barrier.centre(self._margin, self._first_product)
-        self._proximal, self._accuracy = 0.0, 1e-3  # the latter of the linear solves
+        self._proximal, self._accuracy = 0.0, _ROUGH
         self.jammed = False  # whether steps dwindled with no sign that the QP is infeasible
         self._lengths: list[float] = []  # of the steps since the last centring
         self._infeasibilities: list[float] = []  # before each of them
@@ -38,7 +54,7 @@ class InteriorPoint:
 
     def estimates(self) -> Iterator[Estimate]:
         """Ever more accurate answers. None come if the QP is infeasible."""
-        barrier, wanted = self._barrier, 1e-8
+        barrier, wanted = self._barrier, _FIRST_ANSWER
         best, least_error = None, _PROMISING
         for _ in range(_MOST_ITERATIONS):
             self._poll()
@@ -49,7 +65,7 @@ class InteriorPoint:
                 best, least_error = self._estimate(), barrier.error
             if best is not None and least_error < wanted:
                 yield best
-                best, wanted = None, least_error * 1e-3
+                best, wanted = None, least_error * _NEXT_ANSWER
             shift = self._qp.shift
             if finished or not self._factor():
                 break
@@ -62,34 +78,40 @@ class InteriorPoint:
 
     def _is_finished(self) -> bool:
         barrier, lengths = self._barrier, self._lengths
-        if not 1e-15 < barrier.error < 1e30 or 0 < barrier.product < 1e-18:
+        error, product, steps = barrier.error, barrier.product, len(lengths)
+        if not _LEAST_ERROR < error < _GREATEST_ERROR or 0 < product < _LEAST_PRODUCT:
             return True
-        if barrier.product < 1e-11 and len(lengths) >= 3 and barrier.error > self._errors[-3] / 2:
-            return True  # the linear solves allow no better
-        if len(lengths) >= 10 and sum(lengths[-10:]) < 0.2:
-            self.jammed = barrier.product <= self._first_product or barrier.elastic_sides > 0
+        is_spent = product < _SPENT_PRODUCT and steps >= _SPENT_STEPS
+        if is_spent and error > self._errors[-_SPENT_STEPS] / 2:
             return True
-        if barrier.elastic_sides or len(lengths) < 8:
-            return False
-        # Signs that the QP is infeasible, or nearly: short steps while the products grow, or a
-        # residual that stays.
-        past = self._infeasibilities
-        if barrier.product > self._first_product and sum(lengths[-8:]) < 0.8:
-            return barrier.infeasibility > 1e-4
-        return len(past) >= 15 and barrier.infeasibility > max(
-            0.5 * past[-15], 1e-3 * past[0], 1e-6
+        if steps >= _JAM_STEPS and sum(lengths[-_JAM_STEPS:]) < _JAM_LENGTH:
+            self.jammed = product <= self._first_product or barrier.elastic_sides > 0
+            return True
+        return not barrier.elastic_sides and steps >= _SHORT_STEPS and self._seems_infeasible()
+
+    def _seems_infeasible(self) -> bool:
+        barrier, past = self._barrier, self._infeasibilities
+        is_slow = sum(self._lengths[-_SHORT_STEPS:]) < _SHORT_LENGTH
+        if is_slow and barrier.product > self._first_product:
+            return barrier.infeasibility > _PROMISING
+        return len(past) >= _STAY_STEPS and barrier.infeasibility > max(
+            past[-_STAY_STEPS] / 2, _STAY_SHARE_OF_FIRST * past[0], _LEAST_TO_STAY
         )
 
     def _sharpen_if_stagnant(self) -> None:
-        """A long step that leaves the infeasibility shows that the linear solves are too rough."""
+        """A long step that leaves a residual shows that the linear solves are too rough."""
         if not self._lengths:
             return
         barrier, length = self._barrier, self._lengths[-1]
-        least = max(3e-9, (1 - length / 2) * self._infeasibilities[-1], 1e-2 * barrier.product)
-        if length > 0.3 and least < barrier.infeasibility < 1e-4:
-            if self._accuracy <= 1e-13:
-                self._kkt.care = min(self._kkt.care + 1, _MOST_CARE)
-            self._accuracy = 1e-13
+        share = 1 - length / 2
+        least = max(_NEGLIGIBLE_RESIDUAL, _SHARE_OF_PRODUCT * barrier.product)
+        is_stagnant = max(least, share * self._infeasibilities[-1]) < barrier.infeasibility or (
+            max(least, barrier.product, share * self._errors[-1]) < barrier.error
+        )
+        if length > _LONG_STEP and is_stagnant and barrier.infeasibility < _PROMISING:
+            if self._accuracy == _SHARP:
+                self._kkt.take_more_care()
+            self._accuracy = _SHARP
 
     def _factor(self) -> bool:
         qp, unit = self._qp, self._kkt.shift_unit
@@ -98,7 +120,7 @@ class InteriorPoint:
                 return True
             self._poll()
             if not self._proximal:
-                self._proximal = 1e-6 * unit  # cures rounding, and leaves the QP as it is
+                self._proximal = _PROXIMAL * unit
             elif self._shifts is None:
                 break
             else:
@@ -109,8 +131,8 @@ class InteriorPoint:
         """A new shift moves the solution, which an iterate near the boundary cannot follow."""
         barrier = self._barrier
         barrier.measure(self._qp.shift)
-        disturbance = 0.1 * barrier.imbalance * self._margin
-        if barrier.product >= 0.1 * disturbance:
+        disturbance = _DISTURBANCE * barrier.imbalance * self._margin
+        if barrier.product >= _DISTURBANCE * disturbance:
             return False
         barrier.centre(self._margin, disturbance)
         self._lengths.clear()
@@ -124,9 +146,9 @@ class InteriorPoint:
         if barrier.product > 0:
             primal, dual, reached = barrier.reach(1.0)
             target = barrier.product * min(1.0, abs(reached) / barrier.product) ** 3
-            trust = 1.0 if min(primal, dual) > 0.1 else min(primal, dual)
+            trust = 1.0 if min(primal, dual) > _TRUSTED_LENGTH else min(primal, dual)
             barrier.aim(target, trust, self._accuracy)
-        primal, dual, _ = barrier.reach(0.9995)
+        primal, dual, _ = barrier.reach(_FRACTION)
         self._lengths.append(primal)
         self._infeasibilities.append(barrier.infeasibility)
         self._errors.append(barrier.error)

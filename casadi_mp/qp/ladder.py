@@ -6,21 +6,44 @@ general solvers look for the active set, and rung 1 finishes from there.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from casadi_mp._kernels import INFEASIBLE, NONCONVEX, SOLVED, KktSystem, WorkingSet, largest
-from casadi_mp.arrays import Pattern, Vector
+from casadi_mp._kernels import (
+    INFEASIBLE,
+    NONCONVEX,
+    SOLVED,
+    UNSETTLED,
+    KktSystem,
+    WorkingSet,
+    largest,
+)
+from casadi_mp.arrays import TINY, Mask, Pattern, Vector
 from casadi_mp.qp.convexify import MOST_SHIFTS, ShiftSearch
-from casadi_mp.qp.general import GeneralSolvers, Settings
+from casadi_mp.qp.general import GeneralSolvers
 from casadi_mp.qp.program import Qp, QpSolution
 from casadi_mp.qp.scaled import ScaledQp
+from casadi_mp.qp.settings import Settings
 from casadi_mp.qp.supernodal import SupernodalLdl
 
 _SWAPS, _FINISHING_SWAPS = 20, 3
 _LEAST_ASCENTS, _ASCENT_WORK = 10, 3e6  # about what the set-up of a general solver costs
-_FIRST_STIFFNESS, _GREATEST_STIFFNESS = 0.1, 1e3
+_SWAPS_IN_A_RUN, _ASCENTS_IN_A_RUN = 7, 2  # and the cheap ones, after a QP that they did not settle
+_MOST_CHEAP_SWEEPS, _ASCENTS_PER_CHEAP_SWEEP = 2, 3  # for finishing
+_ASCENTS_AFTER_OSQP = 10  # times the usual, where no better rung follows
+_WORK_PER_ENTRY = 20  # of a sweep beside its factorisation, in multiplications
+_EARLY_STEP = 1e-2  # times the size of x
+_FIRST_STIFFNESS, _STIFFNESS_GROWTH, _GREATEST_STIFFNESS = 0.1, 10.0, 1e3
 # KKT errors of an answer that rung 1 cannot finish: at which to stop looking, and to refuse it.
 _GOOD_ENOUGH, _USABLE = 1e-9, 1e-5
+_FLAT = 1e-8  # a shift, per typical curvature, that only cures rounding
+_ACCURACY = 1e-10
+_CLIMB_FACTORISATIONS = 30  # about what a general solver costs
+
+
+class OverAllowance(Exception):
+    """The QP needs more factorisations than the caller has allowed."""
 
 
 class QpLadder:
@@ -32,12 +55,12 @@ class QpLadder:
         self.kkt = KktSystem(hessian, jacobian, SupernodalLdl)
         self._working_set = WorkingSet(self.kkt)
         self._scaled: ScaledQp | None = None
-        self._sweep_cost = self.kkt.sparse_cost + 20 * (
+        self.sweep_cost = self.kkt.sparse_cost + _WORK_PER_ENTRY * (
             1 + self.size + hessian.count + jacobian.count
         )
-        self._ascents = int(_LEAST_ASCENTS + _ASCENT_WORK / self._sweep_cost)
+        self._ascents = int(_LEAST_ASCENTS + _ASCENT_WORK / self.sweep_cost)
         # Finishing gets more tries where they cost little.
-        self._cheap_sweeps = min(2, self._ascents - _LEAST_ASCENTS)
+        self._cheap_sweeps = min(_MOST_CHEAP_SWEEPS, self._ascents - _LEAST_ASCENTS)
         self._finishing_swaps = _FINISHING_SWAPS + self._cheap_sweeps
         self._no_multipliers = np.zeros(self.size)
 
@@ -45,15 +68,34 @@ class QpLadder:
         """Begin an NLP solve, forgetting all earlier ones."""
         self.settings = settings
         self.kkt.reset()
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the QPs so far, but keep the counts."""
+        self._allowance = math.inf  # the count of factorisations at which `solve` gives up
+        self.kkt.care = 0
         self._working_set.state = bytes(self.size)
         self._multipliers = self._no_multipliers
         self._shifts, self._climbed_down = ShiftSearch(), False
         self._general: GeneralSolvers | None = None
 
-    def load(self, qp: Qp) -> None:
-        self._qp = qp
+    def allow(self, factorisations: float) -> None:
+        """After so many more, `solve` raises `OverAllowance` instead of going on."""
+        self._allowance = self.kkt.factorisations + factorisations
+
+    def allow_more(self, factorisations: float) -> None:
+        self._allowance += factorisations
+
+    def load_matrices(self, qp: Qp) -> Qp:
+        """Only into `kkt`, for a caller that factors it. Returns the QP in the form of `kkt`."""
         self.kkt.load(qp.hessian, qp.jacobian, qp.metric, qp.gradient, qp.length)
-        self._working_set.load(qp.gradient, qp.values, qp.lower, qp.upper, self.settings.tolerance)
+        return qp
+
+    def load(self, qp: Qp) -> None:
+        self._qp = qp = self.load_matrices(qp)
+        self._working_set.load(
+            qp.gradient, qp.values, qp.lower, qp.upper, self.settings.tolerance, qp.accuracy
+        )
 
     def guess(self, multipliers: Vector) -> None:
         """Start from the constraints that `multipliers` show to be active in the loaded QP."""
@@ -65,9 +107,10 @@ class QpLadder:
         """None if the QP is infeasible or no rung delivers. Finite `caps` make rows elastic."""
         working_set, kkt = self._working_set, self.kkt
         working_set.set_caps(caps)
+        working_set.expect(self._multipliers)
         working_set.stiffness = 0.0
         initial, care, shift = working_set.state, kkt.care, least_shift
-        outcome = self._sweep(shift)
+        outcome = UNSETTLED if self.settings.general == "osqp-first" else self._sweep(shift)
         nonconvex_set = None
         if outcome == NONCONVEX and self.settings.convexify:
             outcome, shift, nonconvex_set = self._convexify(shift, initial)
@@ -84,7 +127,7 @@ class QpLadder:
         is_modified = solution.shift > least_shift or solution.stiffness > 0
         if is_modified and working_set.state != nonconvex_set:
             solution = self._try_exact(solution, least_shift)
-        self._multipliers = solution.multipliers
+        self._multipliers, solution.meets_rows = solution.multipliers, caps is None
         return solution
 
     def correct(self, values: Vector) -> Vector:
@@ -92,6 +135,17 @@ class QpLadder:
         correction = np.empty(self.n)
         self._working_set.correct(values, correction)
         return correction
+
+    def held_step(self, qp: Qp, held: Mask, force: Vector, target: Vector) -> Vector | None:
+        """The solution of `kkt` with the `held` constraints. None if H is not convex on them."""
+        self.load_matrices(qp)
+        softness, step = np.where(held, 0.0, np.inf), np.empty(self.n)
+        if not any(
+            self.kkt.factor(softness, shift) for shift in (0.0, _FLAT * self.kkt.shift_unit)
+        ):
+            return None
+        self.kkt.solve(force, target, step, np.empty(self.size), _ACCURACY)
+        return step
 
     def curvature_along(self, step: Vector) -> tuple[float, float]:
         """pᵀHp / pᵀMp, and pᵀMp, for the metric M."""
@@ -101,7 +155,16 @@ class QpLadder:
         # While the active set moves too far for the sweeps, they get less of a chance.
         swaps, ascents = _SWAPS, self._ascents
         if self._climbed_down:
-            swaps, ascents = (_SWAPS + 2) // 3, ascents - _LEAST_ASCENTS + 2
+            swaps, ascents = (
+                min(_SWAPS, _SWAPS_IN_A_RUN),
+                ascents - _LEAST_ASCENTS + _ASCENTS_IN_A_RUN,
+            )
+        spare = self._allowance - self.kkt.factorisations
+        if spare < swaps + ascents:
+            if spare < 1:
+                raise OverAllowance
+            swaps = min(swaps, int(spare))
+            ascents = int(spare) - swaps
         return self._working_set.solve(shift, swaps, ascents, self.settings.poll)
 
     def _read(self, shift: float) -> QpSolution:
@@ -133,7 +196,9 @@ class QpLadder:
             if failed == anchored or working_set.stiffness >= _GREATEST_STIFFNESS:
                 shift = self._shifts.after(shift, self.kkt.shift_unit)
             else:
-                working_set.stiffness = max(_FIRST_STIFFNESS, 10 * working_set.stiffness)
+                working_set.stiffness = max(
+                    _FIRST_STIFFNESS, _STIFFNESS_GROWTH * working_set.stiffness
+                )
             outcome = self._sweep(shift)
         if outcome == SOLVED and shift > least_shift:
             self._shifts.remember(shift, self.kkt.shift_unit)
@@ -153,13 +218,15 @@ class QpLadder:
         self, least_shift: float, caps: Vector | None, in_a_run: bool
     ) -> QpSolution | None:
         working_set, settings = self._working_set, self.settings
+        if self._allowance < self.kkt.factorisations + _CLIMB_FACTORISATIONS:
+            raise OverAllowance
         scaled = self._scaled = self._scaled or ScaledQp(*self._patterns)
         general = self._general = self._general or GeneralSolvers(
-            scaled, self.kkt, settings, self._shifts, self._sweep_cost
+            scaled, self.kkt, settings, self._shifts, self.sweep_cost
         )
-        ascents = (
-            10 * self._ascents + self.n if settings.general == "osqp" else 3 * self._cheap_sweeps
-        )
+        ascents = _ASCENTS_PER_CHEAP_SWEEP * self._cheap_sweeps
+        if settings.has_only_osqp:
+            ascents = _ASCENTS_AFTER_OSQP * self._ascents + self.n
         best, best_error = None, _USABLE
         for rung, estimate in general.estimates(self._qp, caps, least_shift, self._multipliers):
             error, rough = scaled.error(estimate), scaled.unscale(estimate)
@@ -173,9 +240,9 @@ class QpLadder:
                 settings.answered[rung] += 1
                 return None
             elif error < best_error:
-                best, best_error = (rung, rough), max(error, 1e-300)
+                best, best_error = (rung, rough), max(error, TINY)
             # A long step in a run of such QPs is far from the last, and need not be exact.
-            is_early = in_a_run and largest(rough.step) > 1e-2 * self._qp.length
+            is_early = in_a_run and largest(rough.step) > _EARLY_STEP * self._qp.length
             if best_error < (_USABLE if is_early else _GOOD_ENOUGH):
                 break
         if best is None:

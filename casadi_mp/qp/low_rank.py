@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from casadi_mp.arrays import Pattern, Vector
+from casadi_mp.arrays import Mask, Pattern, Vector
 from casadi_mp.qp.ladder import QpLadder
 from casadi_mp.qp.program import Qp, QpSolution
 
@@ -34,11 +32,10 @@ class LowRankLadder(QpLadder):
         n, ones = self._variables, np.ones(self._rank)
         return np.concatenate([stacked[:n], of_variables * ones, stacked[n:], of_rows * ones])
 
-    def load(self, qp: Qp) -> None:
+    def load_matrices(self, qp: Qp) -> Qp:
         diagonal, self._basis = np.split(qp.hessian, [self.n])
         ones = np.ones(self._rank)
-        lifted = replace(
-            qp,
+        lifted = Qp(
             hessian=diagonal,
             gradient=np.concatenate([qp.gradient, 0 * ones]),
             jacobian=np.concatenate([qp.jacobian, self._basis, -ones])[self._source],
@@ -46,8 +43,10 @@ class LowRankLadder(QpLadder):
             lower=self._lift(qp.lower, -np.inf),
             upper=self._lift(qp.upper, np.inf),
             metric=np.concatenate([qp.metric, ones]),
+            length=qp.length,
+            accuracy=qp.accuracy,
         )
-        super().load(lifted)
+        return super().load_matrices(lifted)
 
     def guess(self, multipliers: Vector) -> None:
         super().guess(self._lift(multipliers))
@@ -60,10 +59,16 @@ class LowRankLadder(QpLadder):
             return None
         n, multipliers = self._variables, lifted.multipliers
         kept = np.concatenate([multipliers[:n], multipliers[self.n : self.n + self._rows]])
-        return QpSolution(lifted.step[:n], kept, lifted.shift)
+        lifted.step, lifted.multipliers = lifted.step[:n], kept
+        return lifted
 
     def correct(self, values: Vector) -> Vector:
         return super().correct(self._lift(values))[: self._variables]
+
+    def held_step(self, qp: Qp, held: Mask, force: Vector, target: Vector) -> Vector | None:
+        lifted = self._lift(held.astype(float), 0.0, 1.0) > 0
+        step = super().held_step(qp, lifted, np.pad(force, (0, self._rank)), self._lift(target))
+        return None if step is None else step[: self._variables]
 
     def curvature_along(self, step: Vector) -> tuple[float, float]:
         added = step @ self._basis.reshape(len(step), self._rank)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -16,7 +17,17 @@ from casadi_mp.qp.slack_form import Constraints, SlackForm
 
 OSQP_INFINITY = 1e30
 _SLICE_WORK = 1e7  # nonzeros times iterations between two looks at the clock
-_SIGNAL_HANDLER = threading.Lock()
+_SHORTEST_SLICE, _LONGEST_SLICE = 10, 1000  # iterations
+_FIRST_TOLERANCE, _TOLERANCE_CUT, _LEAST_TOLERANCE = 1e-3, 1e-2, 1e-10
+_RHO_INTERVAL = 25  # iterations; adapting ρ by the clock would not be repeatable
+_LARGEST_CURVATURE = 1e6
+_SIGNAL_HANDLER = threading.RLock()
+# A fork waits for OSQP to return, or the child would keep the lock and OSQP's handler for ever.
+os.register_at_fork(
+    before=_SIGNAL_HANDLER.acquire,
+    after_in_parent=_SIGNAL_HANDLER.release,
+    after_in_child=_SIGNAL_HANDLER.release,
+)
 
 
 def _solve_undisturbed(solver: Any) -> Any:
@@ -41,7 +52,9 @@ class OsqpRung:
     def __init__(self, qp: ScaledQp, poll: Callable[[], None]) -> None:
         self._form = form = SlackForm(qp)
         form.load()
-        self._constraints = Constraints(form, np.isfinite(form.lower) | np.isfinite(form.upper))
+        bounded = np.isfinite(form.lower) | np.isfinite(form.upper)
+        bounded[0] |= not bounded.any()  # OSQP needs a constraint
+        self._constraints = Constraints(form, bounded)
         self._poll = poll
         self._solver: Any = None
 
@@ -50,12 +63,12 @@ class OsqpRung:
         form, chosen = self._form, self._constraints.chosen
         if not self._load():
             return
-        solver, tolerance = self._solver, 1e-3
+        solver, tolerance = self._solver, _FIRST_TOLERANCE
         variables, multipliers = form.pad(start)
         solver.warm_start(variables, multipliers[chosen])
         work = form.n + form.hessian.nnz + self._constraints.matrix.nnz
-        slice_length = int(np.clip(_SLICE_WORK / work, 10, 1000))
-        while budget > 0 and tolerance > 1e-10:
+        slice_length = int(np.clip(_SLICE_WORK / work, _SHORTEST_SLICE, _LONGEST_SLICE))
+        while budget > 0 and tolerance > _LEAST_TOLERANCE:
             self._poll()
             solver.update_settings(
                 max_iter=min(budget, slice_length), eps_abs=tolerance, eps_rel=tolerance
@@ -74,7 +87,7 @@ class OsqpRung:
                 stacked = np.zeros(len(form.lower))
                 stacked[chosen] = answer.y
                 yield form.estimate(answer.x, stacked)
-                tolerance *= 1e-2
+                tolerance *= _TOLERANCE_CUT
 
     def _load(self) -> bool:
         form, constraints = self._form, self._constraints
@@ -83,7 +96,7 @@ class OsqpRung:
         lower = np.maximum(form.lower[constraints.chosen], -OSQP_INFINITY)
         upper = np.minimum(form.upper[constraints.chosen], OSQP_INFINITY)
         # OSQP prints its complaints, also where rounding in a large H looks like nonconvexity.
-        if not len(lower) or np.any(lower > upper) or not largest(form.hessian.data) < 1e6:
+        if np.any(lower > upper) or not largest(form.hessian.data) < _LARGEST_CURVATURE:
             return False
         if self._solver is None:
             self._solver = osqp.OSQP(algebra="builtin")
@@ -96,7 +109,7 @@ class OsqpRung:
                 verbose=False,
                 scaling=0,
                 check_dualgap=False,
-                adaptive_rho_interval=25,  # by iterations: by time would not be repeatable
+                adaptive_rho_interval=_RHO_INTERVAL,
             )
         else:
             self._solver.update(

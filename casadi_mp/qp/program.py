@@ -2,38 +2,50 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from casadi_mp.arrays import Vector
 
+FULL_ACCURACY = 1e-11
 
-@dataclass(slots=True)
+
 class Qp:
     """min gradientᵀp + ½pᵀHp  s.t.  lower ≤ values + (p, Ap) ≤ upper.
 
     `hessian` (upper triangle) and `jacobian` are nonzeros on the ladder's patterns. `values`,
     `lower` and `upper` are stacked: variables, then rows. H may be indefinite; the ladder then
-    solves with H + shift·diag(metric). `length` is a typical size of the scaled variables.
+    solves with H + shift·diag(metric). `length` is a typical size of the scaled variables, and
+    `accuracy` the relative one that the linear solves need.
     """
 
-    hessian: Vector
-    gradient: Vector
-    jacobian: Vector
-    values: Vector
-    lower: Vector
-    upper: Vector
-    metric: Vector
-    length: float = 1.0
+    def __init__(
+        self,
+        hessian: Vector,
+        gradient: Vector,
+        jacobian: Vector,
+        values: Vector,
+        lower: Vector,
+        upper: Vector,
+        metric: Vector,
+        length: float = 1.0,
+        accuracy: float = FULL_ACCURACY,
+    ) -> None:
+        self.hessian, self.gradient, self.jacobian = hessian, gradient, jacobian
+        self.values, self.lower, self.upper = values, lower, upper
+        self.metric, self.length, self.accuracy = metric, length, accuracy
 
 
-@dataclass(slots=True)
 class QpSolution:
     """A KKT point of the convexified QP. A multiplier is positive at an upper bound.
 
     `stiffness` is that of the springs that tied released constraints to their bounds, if any.
     """
 
-    step: Vector
-    multipliers: Vector
-    shift: float
-    stiffness: float = 0.0
+    def __init__(
+        self, step: Vector, multipliers: Vector, shift: float, stiffness: float = 0.0
+    ) -> None:
+        self.step, self.multipliers, self.shift, self.stiffness = (
+            step,
+            multipliers,
+            shift,
+            stiffness,
+        )
+        self.meets_rows = False  # whether no constraint was elastic

@@ -10,6 +10,8 @@ from scipy.sparse import csc_matrix
 from casadi_mp.arrays import Pattern, Vector
 from casadi_mp.qp.program import Qp, QpSolution
 
+_SMALLEST_TO_MAGNIFY = 1e-100
+
 
 def as_matrix(pattern: Pattern) -> csc_matrix:
     """A matrix on the pattern, made once; its `data` is overwritten for each QP."""
@@ -64,7 +66,7 @@ class ScaledQp:
         lower, upper = (qp.lower - qp.values) * stacked, (qp.upper - qp.values) * stacked
         # Tolerances are absolute, so a QP with small data is magnified.
         size = max(np.abs(gradient).max(), lower.max(), -upper.min())
-        size = min(size, 1.0) if size > 1e-100 else 1.0
+        size = min(size, 1.0) if size > _SMALLEST_TO_MAGNIFY else 1.0
         self.gradient, self.lower, self.upper = gradient / size, lower / size, upper / size
         self.value_unit, self.multiplier_unit = size / stacked, stacked * (unit * size)
         self.caps = np.full(len(stacked), np.inf) if caps is None else caps / self.multiplier_unit

@@ -1,4 +1,4 @@
-"""A scaled QP in the form that OSQP and PIQP take, where elastic rows have slack variables."""
+"""A scaled QP in the form that OSQP takes, where elastic rows have slack variables."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The supernodal LDLᵀ that the KKT kernel calls for heavy fill or bad conditioning."""
+"""The supernodal LDLᵀ that the KKT kernel calls for heavy fill."""
 
 from __future__ import annotations
 

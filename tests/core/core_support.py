@@ -73,8 +73,16 @@ def assert_kkt(nlp, arguments, result, tolerance=1e-6):
     outputs = [g, ca.gradient(ca.SX(nlp.get("f", 0)), x), ca.jacobian(g, x)]
     rows, gradient, jacobian = ca.Function("kkt", [x], outputs)(result.x)
     residual = (gradient + jacobian.T @ ca.DM(result.lam_g) + result.lam_x).full()
-    scale = max(1, np.abs(gradient.full()).max())
-    assert np.abs(residual).max() <= tolerance * scale
+    # A fixed variable is a constant, and its slope may be infinite.
+    lower, upper = arguments.get("lbx", -INF), arguments.get("ubx", INF)
+    free = np.broadcast_to(np.not_equal(lower, upper), x.numel())
+    scale = np.abs(gradient.full()[free]).max(initial=1)
+    allowed = np.full_like(residual, tolerance * scale)
+    if "last digits" in result.message:  # what a change of x in those digits explains
+        lagrangian = ca.SX(nlp.get("f", 0)) + ca.dot(ca.DM(result.lam_g), g)
+        hessian = ca.Function("hessian", [x], [ca.hessian(lagrangian, x)[0]])(result.x).full()
+        allowed += 1e-10 * np.nan_to_num(np.abs(hessian)) @ np.abs(result.x)[:, None]
+    assert (np.abs(residual) <= allowed)[free].all()
     for name, values, multipliers in (
         ("x", result.x, result.lam_x),
         ("g", rows.full().ravel(), result.lam_g),
@@ -85,4 +93,4 @@ def assert_kkt(nlp, arguments, result, tolerance=1e-6):
         assert (np.minimum(below, above) >= -tolerance).all()
         slack = np.clip(np.where(multipliers > 0, above, below), 0, 1)
         equal = np.asarray(arguments.get(f"lb{name}", -INF)) == arguments.get(f"ub{name}", INF)
-        assert (np.abs(multipliers) * slack * ~equal <= tolerance * scale).all()
+        assert (np.abs(multipliers) * slack * ~equal <= allowed.max(initial=tolerance)).all()

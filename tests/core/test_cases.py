@@ -67,7 +67,7 @@ SOLVABLE = {
 }
 
 
-@pytest.mark.parametrize("qp_solver", ["auto", "osqp", "piqp"])
+@pytest.mark.parametrize("qp_solver", ["auto", "osqp", "osqp-first", "piqp"])
 @pytest.mark.parametrize("name", SOLVABLE)
 def test_solvable_model(name, qp_solver):
     nlp, arguments, expected = SOLVABLE[name]
@@ -146,6 +146,12 @@ def test_a_flat_direction_of_minimisers_is_not_taken_for_unbounded(n):
     assert result.status is Status.SOLVED
     assert abs(result.f) < 1e-8
     assert np.abs(result.x).max() < n
+
+
+def test_a_ray_between_two_rows_is_unbounded():
+    result = solve({"x": xy, "f": -3 * y, "g": ca.vertcat(y - x, y + x)}, x0=[0, 1], lbg=1)
+    assert result.status is Status.UNBOUNDED
+    assert result.iter_count < 50
 
 
 def test_infeasible_wins_over_unbounded():

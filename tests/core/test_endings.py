@@ -43,7 +43,7 @@ def test_a_time_limit_is_honoured_inside_a_qp(option, status, qp_solver, monkeyp
         process_time = perf_counter
 
     nlp, arguments = pendulum(300)
-    solver = casadi_mp.Solver(nlp, {**QUIET, "qp_solver": qp_solver})
+    solver = casadi_mp.Solver(nlp, {**QUIET, "qp_solver": qp_solver, "method": "arc"})
     whole = solver.solve(**arguments)
     monkeypatch.setattr(limits, "time", Ticking())
     # Were the clock read only between iterations, this limit would not be reached.
@@ -71,6 +71,17 @@ def test_a_kink_at_the_minimum_is_a_stall():
     result = solve({"x": x, "f": ca.fabs(x[0] - np.pi) + ca.fmax(x[1], -2 * x[1])}, x0=[1, 0.3])
     assert result.status is Status.STALLED
     assert "stationarity" in result.message
+
+
+def test_hessians_that_were_not_finite_are_counted():
+    assert solve({"x": x[0], "f": x[0] ** 1.5 - x[0]}, lbx=0).stats()["n_hessian_repairs"] > 0
+    assert solve({"x": x[0], "f": x[0] ** 2 - x[0]}, lbx=0).stats()["n_hessian_repairs"] == 0
+
+
+def test_a_regulator_that_has_reached_the_origin_is_solved():
+    """Adding and subtracting gravity rounds away any smaller state."""
+    nlp = {"x": x, "f": ca.sumsqr(x), "g": (x[0] + 9.81) - 9.81 * ca.cos(x[1]) + x[1]}
+    assert solve(nlp, x0=[3e-15, -1e-15], lbg=1e-16, ubg=1e-16).status is Status.SOLVED
 
 
 def test_infeasibility_names_the_worst_rows():
@@ -153,7 +164,13 @@ def fingerprint(result):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"qp_solver": "osqp"}, {"hessian_approximation": "limited-memory"}]
+    "options",
+    [
+        {},
+        {"qp_solver": "osqp"},
+        {"method": "interior"},
+        {"hessian_approximation": "limited-memory"},
+    ],
 )
 def test_a_result_depends_only_on_the_inputs(options):
     nlp, arguments = pendulum(60)
@@ -166,9 +183,10 @@ def test_a_result_depends_only_on_the_inputs(options):
     assert fingerprint(first) == expected  # later calls leave a result alone
 
 
-def test_ctrl_c_stops_the_solve_and_leaves_the_solver_usable():
+@pytest.mark.parametrize("method", ["arc", "interior"])
+def test_ctrl_c_stops_the_solve_and_leaves_the_solver_usable(method):
     nlp, arguments = pendulum(3000)
-    solver = casadi_mp.Solver(nlp, QUIET)
+    solver = casadi_mp.Solver(nlp, {**QUIET, "method": method})
     expected = fingerprint(solver.solve(**arguments))
     started = threading.Event()
 

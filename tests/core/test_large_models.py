@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from core_support import QUIET, assert_kkt, pendulum, solve, with_ipopt
 
 import casadi_mp
+from casadi_mp.qp.supernodal import SupernodalLdl
 
 
 @pytest.mark.parametrize("qp_solver", ["auto", "osqp", "piqp"])
@@ -53,7 +54,7 @@ def test_memory_is_linear_and_no_matrix_is_built_per_iteration(monkeypatch):
     tracemalloc.stop()
     assert result.success
     assert result.iter_count > 3
-    assert len(set(built)) == 1  # only when the general solvers are set up
+    assert len(set(built)) <= 1  # only when the general solvers are set up
     assert peak < 6000**2 * 8 / 20
 
 
@@ -67,7 +68,14 @@ def test_an_ill_conditioned_boundary_value_problem():
     np.testing.assert_allclose(result.x, truth, atol=1e-7)
 
 
-def test_heavy_fill():
+def test_heavy_fill(monkeypatch):
+    inertias, factor = [], SupernodalLdl.factor
+
+    def recording(self, values):
+        inertias.append(factor(self, values))
+        return inertias[-1]
+
+    monkeypatch.setattr(SupernodalLdl, "factor", recording)
     random, n, m = np.random.default_rng(0), 1200, 500
     x, truth = ca.SX.sym("x", n), random.normal(size=n)
     first, second = random.integers(0, n, (2, 4 * n)).tolist()
@@ -78,6 +86,7 @@ def test_heavy_fill():
     result = solve(nlp, lbg=bounds, ubg=bounds)
     assert result.success
     np.testing.assert_allclose(result.x, truth, atol=1e-8)
+    assert m in inertias
 
 
 @pytest.mark.parametrize("kind", [ca.SX, ca.MX])

@@ -9,14 +9,15 @@ from scipy.optimize import linprog
 
 from casadi_mp.arrays import Pattern
 from casadi_mp.qp import general, ladder
-from casadi_mp.qp.general import Settings
 from casadi_mp.qp.ladder import QpLadder
 from casadi_mp.qp.low_rank import LowRankLadder
 from casadi_mp.qp.program import Qp
+from casadi_mp.qp.settings import Settings
 
 seeded = settings(max_examples=60, deadline=None, derandomize=True, database=None)
 seeds = st.integers(0, 2**32 - 1)
 sizes = st.sampled_from([2, 7, 25, 120])
+qp_solvers = st.sampled_from(["auto", "osqp", "osqp-first"])
 
 
 def pattern_and_values(dense):
@@ -54,6 +55,7 @@ class Problem:
         self.ladder.start(Settings(qp_solver, 1e-8, convexify, lambda: None))
         self.ladder.load(self.qp(hessian_values, jacobian_values))
         self.ladder.guess(np.zeros(len(self.lower)))
+        self.first_set = np.frombuffer(self.ladder._working_set.state, np.int8)
         with np.errstate(all="ignore"):
             return self.ladder.solve(0.0, caps)
 
@@ -61,23 +63,38 @@ class Problem:
         origin, metric = np.zeros(len(self.lower)), np.ones(len(self.gradient))
         return Qp(hessian, self.gradient, jacobian, origin, self.lower, self.upper, metric)
 
+    def spring_forces(self, solution):
+        """Stiffness ties each inequality of the first working set to its bound."""
+        kkt, n, scale = self.ladder.kkt, len(self.gradient), np.empty(len(self.lower))
+        kkt.read_scale(scale)
+        scale[:n] = 1 / scale[:n]
+        values = self.stacked @ solution.step
+        rest = np.select(
+            [self.first_set == -1, self.first_set == 1], [self.lower, self.upper], values
+        )
+        return solution.stiffness * kkt.curvature * scale**2 * (values - rest)
+
     def assert_solves(self, solution, caps=np.inf):
         step, multipliers = solution.step, solution.multipliers
         force = self.gradient + self.hessian @ step + solution.shift * step
-        np.testing.assert_allclose(force, -self.stacked.T @ multipliers, atol=1e-6)
+        force += self.stacked.T @ self.spring_forces(solution)
+        # A lower rung's answer that the working set cannot finish is promised to 1e-5.
+        atol = 1e-6 if self.ladder.settings.answered["working_set"] else 1e-5
+        np.testing.assert_allclose(force, -self.stacked.T @ multipliers, atol=atol)
         moved = self.stacked @ step + multipliers
         implied = np.clip(moved - np.clip(moved, self.lower, self.upper), -caps, caps)
-        np.testing.assert_allclose(multipliers, implied, atol=1e-6)
+        np.testing.assert_allclose(multipliers, implied, atol=atol)
 
 
 @seeded
-@given(seeds, sizes, st.sampled_from(["convex", "singular"]), st.sampled_from(["auto", "osqp"]))
+@given(seeds, sizes, st.sampled_from(["convex", "singular"]), qp_solvers)
 def test_convex_qps(seed, n, curvature, qp_solver):
     problem = Problem(seed, n, curvature)
     problem.assert_solves(problem.solve(qp_solver))
     answered = problem.ladder.settings.answered
     assert sum(answered.values()) == 1
-    assert qp_solver == "auto" or answered["piqp"] == answered["interior_point"] == 0
+    assert qp_solver == "auto" or answered["interior_point"] == 0
+    assert qp_solver != "osqp-first" or answered["osqp"] == 1
 
 
 @seeded
@@ -98,10 +115,7 @@ def test_lps_agree_with_highs(seed, n):
 def test_indefinite_qps_give_a_kkt_point_of_the_convexified_qp(seed, n):
     problem = Problem(seed, n, "indefinite")
     solution = problem.solve()
-    values = problem.stacked @ solution.step
-    np.testing.assert_allclose(values, np.clip(values, problem.lower, problem.upper), atol=1e-7)
-    if not solution.stiffness:
-        problem.assert_solves(solution)
+    problem.assert_solves(solution)
 
 
 @seeded
@@ -117,12 +131,10 @@ def test_an_infeasible_qp_has_no_solution_but_its_elastic_form_has(seed, n):
 
 
 @pytest.mark.parametrize("elastic", [False, True])
-@pytest.mark.parametrize("rung", ["osqp", "piqp", "interior_point"])
+@pytest.mark.parametrize("rung", ["osqp", "interior_point"])
 def test_each_lower_rung_answers_when_the_sweeps_give_up(rung, elastic, monkeypatch):
     monkeypatch.setattr(ladder, "_SWAPS", 1)
     monkeypatch.setattr(ladder, "_ASCENT_WORK", 0)
-    if rung == "interior_point":
-        monkeypatch.setattr(general, "_PIQP_COST_LIMIT", 0)
     problem = Problem(1, 120)
     caps = np.where(np.arange(len(problem.lower)) >= 120, 2.0 if elastic else np.inf, np.inf)
     solution = problem.solve("osqp" if rung == "osqp" else "piqp", caps if elastic else None)
@@ -135,9 +147,9 @@ def test_a_wrong_answer_from_a_general_solver_is_refused(monkeypatch):
     monkeypatch.setattr(ladder, "_ASCENT_WORK", 0)
     problem = Problem(1, 120)
     wrong = general.Estimate(np.ones(120), problem.random.normal(size=len(problem.lower)))
-    monkeypatch.setattr(general.PiqpRung, "estimate", lambda _: wrong)
-    problem.assert_solves(problem.solve("piqp"))
-    assert problem.ladder.settings.answered["piqp"] == 0
+    monkeypatch.setattr(general.OsqpRung, "estimates", lambda *_: [wrong])
+    problem.assert_solves(problem.solve())
+    assert problem.ladder.settings.answered["interior_point"] == 1
 
 
 def test_an_indefinite_hessian_is_left_alone_where_the_constraints_make_it_convex():

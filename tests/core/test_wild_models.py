@@ -15,6 +15,8 @@ VARIANTS = [
     {},
     {"preset": "paper"},
     {"qp_solver": "osqp"},
+    {"qp_solver": "osqp-first"},
+    {"method": "interior"},
     {"method": "first-order"},
     {"hessian_approximation": "bfgs"},
     {"hessian_approximation": "limited-memory"},
@@ -55,6 +57,5 @@ def test_no_error_no_hang_and_no_false_success(seed, options):
     assert result.message
     if result.status is not Status.INVALID_NUMBER:
         assert np.isfinite([result.f, *result.g]).all()
-    free = arguments["lbx"] != arguments["ubx"]
-    if result.success and free.all():  # a fixed variable may have an infinite slope
+    if result.success:
         assert_kkt(nlp, arguments, result, 1e-5)

@@ -3,24 +3,38 @@
 from __future__ import annotations
 
 import math
-from typing import Protocol
 
 import numpy as np
 
 from casadi_mp._kernels import largest
 from casadi_mp.algorithm.iterate.model import Model, Point
+from casadi_mp.algorithm.iterate.scaling import Scaling
 from casadi_mp.arrays import Pattern, Vector
 from casadi_mp.options.declaration import Options
 
 LARGEST_DENSE = 2000
+_OVERWHELMING = 1e12
+_SHORTEST_DIFFERENCE, _LONGEST_DIFFERENCE = 1e-8, 1e-6  # Δ of (5.2) can be 0, so it has a floor
+_LEAST_CURVATURE = 0.2  # the share of its curvature along a step that a damped update leaves H
 
 
-class Hessian(Protocol):
+class Hessian:
     def values(self, point: Point, multipliers: Vector) -> Vector:
         """H at the current iterate, as the ladder takes it."""
+        raise NotImplementedError
 
     def update(self, old: Point, new: Point, old_multipliers: Vector, multipliers: Vector) -> None:
         """Learn from an accepted step."""
+
+    def latest_exact(self, point: Point, multipliers: Vector) -> Vector | None:
+        """The last exact H, or else the one at `point`. None if H is approximated."""
+        return None
+
+    def of_rows(self, point: Point, multipliers: Vector, scaling: Scaling) -> Vector:
+        """The rows' part of an exact H. The oracle cannot leave f out, so f is outweighed."""
+        price = largest(multipliers / scaling.weights)
+        factor = _OVERWHELMING * scaling.slope / price if price else 1.0
+        return self.values(point, factor * multipliers) / factor
 
 
 def dense_pattern(n: int) -> Pattern:
@@ -33,39 +47,39 @@ def dense_pattern(n: int) -> Pattern:
     return Pattern.from_entries(n, n, rows, columns)[0]
 
 
-def make_hessian(options: Options, model: Model, initial: Vector) -> Hessian:
-    """`initial` is the diagonal that the approximations start from."""
+def make_hessian(options: Options, model: Model, scaling: Scaling) -> Hessian:
+    if options.hessian_approximation == "exact":
+        assert model.structure.hessian is not None
+        return ExactHessian(model, model.structure.hessian.count)
+    initial = scaling.metric * scaling.slope  # the diagonal that the approximations start from
     match options.hessian_approximation:
         case "secant":
             return SecantHessian(model, initial)
         case "bfgs":
             return BfgsHessian(model, initial)
-        case "limited-memory":
-            return LimitedMemoryHessian(model, initial, options.limited_memory_max_history)
-    assert model.structure.hessian is not None
-    return ExactHessian(model, model.structure.hessian.count)
+    return LimitedMemoryHessian(model, initial, options.limited_memory_max_history)
 
 
-class ExactHessian:
+class ExactHessian(Hessian):
     def __init__(self, model: Model, nonzeros: int) -> None:
         self._model, self._values = model, np.empty(nonzeros)
+        self._is_known = False
 
     def values(self, point: Point, multipliers: Vector) -> Vector:
-        values = self._values
+        values, self._is_known = self._values, True
         self._model.oracle.hessian(point.x, multipliers[self._model.n :], values)
         if not largest(values) < math.inf:
             # Such as x^1.5 at 0, which may be the solution. The search copes with a poor H.
+            self._model.hessian_repairs += 1
             values[~np.isfinite(values)] = 0
         return values
 
-    def update(self, old: Point, new: Point, old_multipliers: Vector, multipliers: Vector) -> None:
-        """The next H owes nothing to this one."""
+    def latest_exact(self, point: Point, multipliers: Vector) -> Vector | None:
+        return self._values if self._is_known else self.values(point, multipliers)
 
 
-class SecantHessian:
+class SecantHessian(Hessian):
     """(5.1): each step replaces one column, and its row, by a finite difference."""
-
-    _SHORTEST, _LONGEST = 1e-8, 1e-6  # Δ of (5.2) can be 0, so it has a floor
 
     def __init__(self, model: Model, initial: Vector) -> None:
         self._model, self._matrix, self._updates = model, np.diag(initial), 0
@@ -78,8 +92,10 @@ class SecantHessian:
         model, column = self._model, self._updates % self._model.n
         self._updates += 1
         moved = float(np.linalg.norm(new.x - old.x))
-        delta = min(moved, float(np.linalg.norm(multipliers - old_multipliers)), self._LONGEST)
-        delta = max(delta, self._SHORTEST) * max(1.0, abs(new.x[column]))
+        delta = min(
+            moved, float(np.linalg.norm(multipliers - old_multipliers)), _LONGEST_DIFFERENCE
+        )
+        delta = max(delta, _SHORTEST_DIFFERENCE) * max(1.0, abs(new.x[column]))
         x = new.x.copy()
         x[column] += delta if x[column] + delta <= model.upper[column] else -delta
         probe = model.point_at(x)
@@ -95,9 +111,9 @@ class SecantHessian:
 def _damped(step: Vector, change: Vector, product: Vector) -> Vector:
     """Powell's mix of the gradient's `change` and H·step, which keeps H positive definite."""
     seen, modelled = step @ change, step @ product
-    if seen >= 0.2 * modelled:
+    if seen >= _LEAST_CURVATURE * modelled:
         return change
-    share = 0.8 * modelled / (modelled - seen)
+    share = (1 - _LEAST_CURVATURE) * modelled / (modelled - seen)
     return share * change + (1 - share) * product
 
 
@@ -110,7 +126,7 @@ def _secant_pair(
     return new.x - old.x, change
 
 
-class BfgsHessian:
+class BfgsHessian(Hessian):
     """Section 6: Powell's damped BFGS update."""
 
     def __init__(self, model: Model, initial: Vector) -> None:
@@ -136,7 +152,7 @@ class BfgsHessian:
             self._matrix = updated
 
 
-class LimitedMemoryHessian:
+class LimitedMemoryHessian(Hessian):
     """Damped BFGS on the last few steps, as a diagonal plus two rank-one terms for each."""
 
     def __init__(self, model: Model, initial: Vector, history: int) -> None:

@@ -7,6 +7,8 @@ import numpy as np
 from casadi_mp._kernels import KktSystem
 from casadi_mp.arrays import Vector
 
+_ACCURACY = 1e-10
+
 
 class LeastSquares:
     """The KKT kernel with the metric in place of H. The kernel regularises dependent rows."""
@@ -14,15 +16,19 @@ class LeastSquares:
     def __init__(self, kkt: KktSystem, hessian_nonzeros: int) -> None:
         self.kkt, self._no_hessian = kkt, np.zeros(hessian_nonzeros)
 
+    def load(self, jacobian: Vector, metric: Vector, gradient: Vector, length: float) -> KktSystem:
+        self.kkt.load(self._no_hessian, jacobian, metric, gradient, length)
+        return self.kkt
+
     def solve(
         self, jacobian: Vector, metric: Vector, softness: Vector, force: Vector, target: Vector
     ) -> tuple[Vector, Vector]:
         """p and y with Mp + Σ aᵢyᵢ = force and aᵢᵀp - softnessᵢ·yᵢ = targetᵢ; zeros on failure."""
         step, multipliers = np.zeros(len(force)), np.zeros(len(target))
-        self.kkt.load(self._no_hessian, jacobian, metric, step, 1.0)
+        self.load(jacobian, metric, step, 1.0)
         if (
             self.kkt.factor(softness, 1.0)
-            and not self.kkt.solve(force, target, step, multipliers, 1e-10) < np.inf
+            and not self.kkt.solve(force, target, step, multipliers, _ACCURACY) < np.inf
         ):
             step[:] = multipliers[:] = 0
         return step, multipliers

@@ -37,6 +37,7 @@ class Model:
         self.lower, self.upper = lower, upper
         self.n, self.size = structure.jacobian.columns, len(lower)
         self._nonzeros = structure.jacobian.count
+        self.hessian_repairs = 0  # evaluations of H in which entries that were not finite became 0
 
     def point_at(self, x: Vector) -> Point:
         values = np.empty(self.size)
@@ -75,9 +76,27 @@ class Model:
 
     def lagrangian_gradient(self, point: Point, multipliers: Vector) -> Vector:
         """∇f + g_xᵀλ, without the bounds' multipliers."""
+        return point.gradient + self.constraint_force(point, multipliers)
+
+    def constraint_force(self, point: Point, multipliers: Vector) -> Vector:
+        """g_xᵀλ, for stacked multipliers."""
         pattern = self.structure.jacobian
         terms = point.jacobian * multipliers[self.n + pattern.row_index]
-        return point.gradient + np.bincount(pattern.column_index(), terms, self.n)
+        return np.bincount(pattern.column_index(), terms, self.n).astype(float, copy=False)
+
+    def rates(self, point: Point, step: Vector) -> Vector:
+        """The change of the stacked constraints along `step`, to first order."""
+        pattern = self.structure.jacobian
+        terms = point.jacobian * step[pattern.column_index()]
+        return np.concatenate([step, np.bincount(pattern.row_index, terms, pattern.rows)])
+
+    def hessian_times(self, hessian: Vector, step: Vector) -> Vector:
+        """For the nonzeros of the exact H."""
+        assert self.structure.hessian is not None
+        rows, columns = self.structure.hessian.row_index, self.structure.hessian.column_index()
+        upper = np.bincount(rows, hessian * step[columns], self.n)
+        lower = np.bincount(columns, hessian * step[rows] * (rows != columns), self.n)
+        return (upper + lower).astype(float, copy=False)
 
     def excess(self, point: Point) -> Vector:
         """By how much each stacked constraint is violated; negative where it has slack."""

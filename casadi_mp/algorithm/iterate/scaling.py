@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from casadi_mp._kernels import largest
+from casadi_mp._kernels import Residuals, Scales
 from casadi_mp.algorithm.iterate.model import Model, Point
 from casadi_mp.arrays import Vector
 from casadi_mp.options.declaration import Options
 
-_MODERATE = 10.0  # variables up to this size are left unscaled
+_WILD_START = 1e-8  # a slope that has fallen by this factor was no guide to the objective's units
 
 
-class GivenScales:
-    """The scaling options as arrays."""
+class Scaling:
+    """Those that the options do not give come from a point and its gradients."""
 
-    def __init__(self, n: int, m: int, options: Options) -> None:
+    slope: float  # a typical size of the scaled gradient of f
+
+    def __init__(self, residuals: Residuals, n: int, m: int, options: Options) -> None:
         for name, given, size in (
             ("x_scaling", options.x_scaling, n),
             ("g_scaling", options.g_scaling, m),
@@ -24,47 +26,67 @@ class GivenScales:
                 raise ValueError(
                     f"Option '{name}' has {len(given)} entries; the model needs {size}."
                 )
-        self.weights = np.concatenate(
+        self._residuals, self._kernel = residuals, Scales(residuals)
+        self._given = np.concatenate(
             [options.x_scaling or np.ones(n), options.g_scaling or np.ones(m)]
         )
-        self.objective = options.obj_scaling_factor
         automatic = options.nlp_scaling_method == "gradient-based"
-        self.find_variables = automatic and not options.x_scaling
-        self.find_rows = automatic and m > 0 and not options.g_scaling
-        self.find_objective = automatic and self.objective == 1
+        self._finds_variables = automatic and not options.x_scaling
+        self._finds_rows = automatic and m > 0 and not options.g_scaling
+        self._finds_slope = automatic and options.obj_scaling_factor == 1
+        self._given_slope = 1 / options.obj_scaling_factor
+        self.is_automatic = self._finds_variables or self._finds_rows
+        self.weights = np.empty(n + m)  # of the stacked violations in ψ
+        self.variables = self.weights[:n]  # factors that bring x to order 1
+        self.metric = np.empty(n)  # their squares
 
+    def forget(self) -> None:
+        """Before a solve."""
+        self._residuals.set_weights(self._given)
 
-class Scaling:
-    """The scales of one solve. Those that are not given come from a point and its gradients."""
+    def start(self, model: Model, point: Point) -> None:
+        self._model = model
+        self.restart(point)
+        self.slope = self._given_slope
+        if self._finds_slope:
+            self.slope = self._residuals.steepness(point.gradient) or 1.0
 
-    def __init__(self, given: GivenScales, model: Model, point: Point) -> None:
-        self._given = given
-        self._least_norms: Vector | float = 0.0
-        self.is_automatic = given.find_variables or given.find_rows
-        self.weights = given.weights.copy()  # of the stacked violations in ψ
-        self.variables = self.weights[: model.n]  # factors that bring x to order 1
-        self.measure(model, point)
-        self.slope = 1 / given.objective  # a typical size of the scaled gradient of f
-        if given.find_objective:
-            self.slope = largest(point.gradient / self.variables) or 1.0
+    def renew(self, point: Point) -> None:
+        self.measure(point)
+        steepness = self._residuals.steepness(point.gradient)
+        if self._finds_slope and 0 < steepness < _WILD_START * self.slope:
+            self.slope *= _WILD_START
 
-    def measure(self, model: Model, point: Point) -> None:
-        """Take the scales of variables and rows from `point`, and restate its violation in them."""
-        residuals, n = model.residuals, model.n
-        if self._given.find_variables:
-            np.divide(_MODERATE, np.maximum(_MODERATE, np.abs(point.x)), out=self.variables)
-        self.metric = self.variables * self.variables
-        residuals.set_scaling(self.variables)
-        if self._given.find_rows:
-            rows = self.weights[n:]
-            residuals.row_norms(point.jacobian, rows)
-            # A row that is flat here is measured by its violation instead.
-            reach = 10 * max(1.0, residuals.length(point.x))
-            np.maximum(rows, model.excess(point)[n:] / reach, out=rows)
-            # A gradient that vanishes on the way says nothing of the row's units.
-            np.maximum(rows, self._least_norms, out=rows)
-            rows[rows < 1e-12] = 1.0
-            self._least_norms = np.maximum(self._least_norms, 1e-3 * rows)
-            np.reciprocal(rows, out=rows)
-        residuals.set_weights(self.weights)
-        point.violation = residuals.violation(point.values)
+    def restart(self, point: Point) -> None:
+        self._kernel.restart()
+        if self.measure(point) and self._model.structure.hessian is not None:
+            self.measure(point, self._bends(point))
+
+    def measure(self, point: Point, bends: Vector | None = None) -> bool:
+        """Take the scales from `point`, and restate its violation in them.
+
+        True if its slopes leave the scales of the variables in doubt.
+        """
+        in_doubt = self._finds_variables and self._kernel.measure_variables(
+            point.values, point.f, point.gradient, point.jacobian, bends
+        )
+        if self._finds_rows:
+            self._kernel.measure_rows(point.values, point.jacobian)
+        self._residuals.read_weights(self.weights, self.metric)
+        point.violation = self._residuals.violation(point.values)
+        return in_doubt
+
+    def _bends(self, point: Point) -> Vector:
+        """The move of each variable after which curvature has changed a function by its size."""
+        model, n, pattern = self._model, self._model.n, self._model.structure.hessian
+        assert pattern is not None
+        magnitudes, hessian = np.empty(model.size), np.empty(pattern.count)
+        self._kernel.read_magnitudes(magnitudes)
+        objective = magnitudes[0] or 1.0
+        model.oracle.hessian(
+            point.x, np.where(magnitudes[n:], objective / magnitudes[n:], 0), hessian
+        )
+        on_diagonal = (pattern.row_index == pattern.column_index()) & np.isfinite(hessian)
+        diagonal = np.zeros(n)
+        diagonal[pattern.row_index[on_diagonal]] = hessian[on_diagonal]
+        return np.sqrt(objective / np.abs(diagonal))

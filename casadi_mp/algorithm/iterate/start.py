@@ -10,13 +10,28 @@ from casadi_mp.algorithm.iterate.model import Model, Point
 from casadi_mp.algorithm.problem import Names
 from casadi_mp.arrays import Vector
 
+_NUDGE = 1e-2  # of its size, for a start at which the model is undefined
 
-def nudged(model: Model, x: Vector, size: float) -> Vector:
+
+def nudged(model: Model, x: Vector, size: float, units: Vector | float) -> Vector:
     """A point near x and off its bounds. The amounts differ, which breaks symmetries."""
     lower, upper = model.lower[: model.n], model.upper[: model.n]
     uneven = 1 - np.arange(1, model.n + 1) * (math.sqrt(5) - 1) / 2 % 1 / 2
-    distance = size * uneven * np.minimum(np.maximum(1.0, np.abs(x)), upper - lower)
+    distance = size * uneven * np.minimum(np.maximum(units, np.abs(x)), upper - lower)
     return np.where((lower < x + distance) & (x + distance < upper), x + distance, x - distance)
+
+
+def moved_inside(model: Model, x: Vector, share: float, units: Vector) -> Vector:
+    """x kept from each bound by `share` of the range, or of the size there if that is less."""
+    lower, upper = model.lower[: model.n], model.upper[: model.n]
+    margins = [
+        share
+        * np.minimum(
+            np.where(np.isfinite(bound), np.maximum(units, np.abs(bound)), 0), upper - lower
+        )
+        for bound in (lower, upper)
+    ]
+    return np.minimum(np.maximum(x, lower + margins[0]), upper - margins[1])
 
 
 def first_point(model: Model, x0: Vector, names: Names) -> tuple[Point, str | None]:
@@ -30,7 +45,7 @@ def first_point(model: Model, x0: Vector, names: Names) -> tuple[Point, str | No
     if defined:
         movable.append(np.ones(model.n, bool))  # a kink, such as that of a norm at 0
     for chosen in movable:
-        moved = model.point_at(np.where(chosen, nudged(model, x0, 1e-2), x0))
+        moved = model.point_at(np.where(chosen, nudged(model, x0, _NUDGE, 1.0), x0))
         if moved.violation < math.inf and model.differentiate(moved):
             return moved, None
     return point, _first_undefined(model, point, names)
@@ -40,8 +55,9 @@ def _first_undefined(model: Model, point: Point, names: Names) -> str:
     if not math.isfinite(point.f):
         return f"The objective is {point.f} at the starting point."
     rows = point.values[model.n :]
-    for row in np.flatnonzero(~np.isfinite(rows)):
-        return f"The constraint {names.row(int(row))} is {rows[row]} at the starting point."
+    if not np.isfinite(rows).all():
+        row = int(np.isfinite(rows).argmin())
+        return f"The constraint {names.row(row)} is {rows[row]} at the starting point."
     if point.violation == math.inf:
         return "The constraint violation overflows at the starting point."
     function, value, column = "the objective", math.inf, 0

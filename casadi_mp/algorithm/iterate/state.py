@@ -2,58 +2,70 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import NamedTuple
-
-from casadi_mp.algorithm.iterate.hessian import Hessian
+from casadi_mp._kernels import RelativeErrors
+from casadi_mp.algorithm.iterate.hessian import make_hessian
 from casadi_mp.algorithm.iterate.least_squares import LeastSquares
 from casadi_mp.algorithm.iterate.model import Model, Point
 from casadi_mp.algorithm.iterate.scaling import Scaling
 from casadi_mp.algorithm.paper.penalty import Penalty
+from casadi_mp.algorithm.stopping.limits import Ending
 from casadi_mp.arrays import Vector
 from casadi_mp.options.declaration import Options
 from casadi_mp.qp.ladder import QpLadder
 
+MeasuredErrors = tuple[float, float, float, float, float, float, float, float, int]
+ACTIVE_SET, INTERIOR = "active-set", "interior"
+_ROWS_PER_VIOLATION = 10  # ψ may reach the size of x for each so many rows
 _RESCALE_EVERY, _LAST_RESCALE = 10, 1000  # iterations
+_OUTGROWN = 1e3  # a scaled size of x at which the scales are renewed at once
 
 
-class KktErrors(NamedTuple):
+class KktErrors:
     """How far a point and its multipliers are from the KKT conditions, in the user's units."""
 
-    feasibility: float  # each violation over max(1, |value|)
-    stationarity: float  # each entry of ∇L over the size of its terms, clipped to [1, slope]
-    complementarity: float  # multiplier times relative slack, over its size clipped likewise
-    violation: float  # the largest, absolute
-    residual: float  # ‖∇L‖∞
-    slope: float  # max(1, ‖∇f‖∞)
-    weighted_feasibility: float  # feasibility, with small rows scaled up
-    imbalance: float  # the largest |∂L/∂x|·max(1, |x|) or |multiplier·slack|, in units of f
-    work: float  # the largest |x| times the terms of ∂L/∂x, likewise
+    def __init__(self, measured: MeasuredErrors) -> None:
+        (
+            self.feasibility,  # each violation over max(1, |value|)
+            self.stationarity,  # each entry of ∇L over the size of its terms, clipped to [1, ‖∇f‖∞]
+            self.complementarity,  # multiplier times relative slack, over its size clipped likewise
+            self.worst,  # of these three
+            self.violation,  # the largest, absolute
+            self.residual,  # ‖∇L‖∞
+            self.weighted_feasibility,  # feasibility, with small rows scaled up
+            self.imbalance,  # the largest scaled |∂L/∂x| or |multiplier·slack|, in units of f
+            self.weak_bounds,  # how many variables lie on a bound with no multiplier to speak of
+        ) = measured
 
-    @property
-    def worst(self) -> float:
-        return max(self[:3])
 
-
-@dataclass(slots=True)
 class Step:
     """An accepted step. `point` has its derivatives."""
 
-    kind: str
-    point: Point
-    multipliers: Vector
-    alpha: float = 0.0
-    length: float = 0.0
-    shift: float = 0.0
-    trials: int = 0
-    owed: float = 0.0  # the decrease in γ that a step on probation has yet to deliver
+    def __init__(
+        self,
+        kind: str,
+        point: Point,
+        multipliers: Vector,
+        alpha: float = 0.0,
+        length: float = 0.0,
+        shift: float = 0.0,
+        trials: int = 0,
+        phase: str = ACTIVE_SET,
+    ) -> None:
+        self.kind, self.point, self.multipliers, self.phase = kind, point, multipliers, phase
+        self.alpha, self.length, self.shift, self.trials = alpha, length, shift, trials
+        self.multiplier_norm: float | None = None  # the sum in (2.31), when (2.28) is in use
+        self.ending: Ending | None = None  # of a return to a point at which the solve ends
 
 
 class State:
-    """The iterate x with its multipliers, and the parts of the solver that work on it."""
+    """The iterate x with its multipliers, and the parts of the solver that work on it.
+
+    Only its own methods write its fields.
+    """
 
     errors: KktErrors
-    size: float  # max(1, ‖x‖∞), in scaled variables
+    extent: float  # ‖x‖∞, in scaled variables
+    size: float  # that, or 1 if it is less
 
     def __init__(
         self,
@@ -62,50 +74,72 @@ class State:
         scaling: Scaling,
         ladder: QpLadder,
         least_squares: LeastSquares,
-        hessian: Hessian,
+        relative_errors: RelativeErrors,
         start: Step,
     ) -> None:
         self.options, self.model, self.scaling = options, model, scaling
-        self.ladder, self.least_squares, self.hessian = ladder, least_squares, hessian
+        self.ladder, self.least_squares = ladder, least_squares
+        self.hessian = make_hessian(options, model, scaling)
+        self.relative_errors = relative_errors
         self.penalty = Penalty(options, scaling, model.residuals)
         self.iteration = 0
-        self.damping = 0.0  # the least shift of H, which short steps raise
-        self.multiplier_norm = 0.0  # the sum in (2.31), when (2.28) is in use
-        self.point, self.multipliers, self.last = start.point, start.multipliers, start
-        self.size = max(1.0, model.residuals.length(start.point.x))
+        self._stand_at(start)
         self._limit_violation()
 
     def _limit_violation(self) -> None:
         """γ may be unbounded below far from the feasible set, so ψ has a ceiling."""
         rows = self.model.size - self.model.n
-        self.violation_limit = max(self.point.violation, max(1.0, rows / 10) * self.size)
+        self.violation_limit = max(
+            self.point.violation, max(1.0, rows / _ROWS_PER_VIOLATION) * self.size
+        )
 
     def advance(self, step: Step) -> None:
         """Go to the next iterate. The scales follow x now and then, finitely often."""
+        if step.kind != "restart":
+            self.hessian.update(self.point, step.point, self.multipliers, step.multipliers)
         self.iteration += 1
         rescale = (
-            self.iteration % _RESCALE_EVERY == 0
+            (self.iteration % _RESCALE_EVERY == 0 or self.size > _OUTGROWN)
             and self.iteration <= _LAST_RESCALE
             and self.scaling.is_automatic
+            and step.ending is None
         )
         if rescale:
-            self.scaling.measure(self.model, step.point)
+            self.scaling.renew(step.point)
+            self.penalty.follow_slope()
             self.penalty.set(self.penalty.value)
         self.move(step)
-        if rescale:
+        if rescale or step.kind == "restart":
             self._limit_violation()
+
+    def restart_at(self, point: Point) -> None:
+        """Forget what the last try has taught, before the step to `point`."""
+        self.scaling.restart(point)
+        self.penalty = Penalty(self.options, self.scaling, self.model.residuals)
+        self.hessian = make_hessian(self.options, self.model, self.scaling)
+        self.ladder.restart()
 
     def move(self, step: Step) -> None:
         self.errors = self.kkt_errors(step.point, step.multipliers)
+        self._stand_at(step)
+
+    def _stand_at(self, step: Step) -> None:
         self.point, self.multipliers, self.last = step.point, step.multipliers, step
-        self.size = max(1.0, self.model.residuals.length(step.point.x))
+        self.extent = self.model.residuals.length(step.point.x)
+        self.size = max(1.0, self.extent)
+
+    def return_here(self, ending: Ending | None) -> Step:
+        """The step by which a later iterate can come back, to end with `ending` if there is one."""
+        step = Step("return", self.point, self.multipliers.copy(), phase=self.last.phase)
+        step.ending = ending
+        return step
 
     def kkt_errors(self, point: Point, multipliers: Vector) -> KktErrors:
         """Also refits the multipliers of the bounds that `point` lies on."""
         errors = self.model.residuals.kkt_errors(
             point.values, point.gradient, point.jacobian, multipliers
         )
-        return KktErrors._make(errors)
+        return KktErrors(errors)
 
     def merit(self, point: Point) -> float:
         """γ(x, c) of (2.6)."""

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-import sys
-
 from casadi_mp.algorithm.iterate.state import State
+from casadi_mp.arrays import EPSILON
+from casadi_mp.qp.convexify import SHIFT_GROWTH
 from casadi_mp.qp.program import QpSolution
 
-_EPSILON = sys.float_info.epsilon
+ROUNDING_MARGIN = 10.0  # times the estimated rounding error, below which a change means nothing
+_CONSISTENT_SHARE, _CONSISTENT_FLOOR = 1e-6, 1e-12  # of ψ that the linearised rows may keep
+_NO_LENGTH = 1e-100
 
 
 class Direction:
@@ -34,15 +36,22 @@ class Direction:
         self.slope = slope  # f_x p
         self.cost = cost  # cψ(x)
         self.gain = now - then  # ψ(x) - ψ̂(x, p), with ψ̂ of (2.8)
-        self.is_consistent = then <= 1e-6 * now + 1e-12 + 10 * noise
+        self.is_consistent = (
+            then <= _CONSISTENT_SHARE * now + _CONSISTENT_FLOOR + ROUNDING_MARGIN * noise
+        )
         self.predicted_change = slope + cost_then - cost  # θ(x, p, c) of (2.13)
-        self.rounding = 10 * (_EPSILON * abs(point.f) + cost_noise)  # of γ
+        self.rounding = ROUNDING_MARGIN * (EPSILON * abs(point.f) + cost_noise)  # of γ
+        if solution.meets_rows:
+            # What the linear solves leave of ψ is no fault of p.
+            self.rounding += 2 * cost_then
 
     def descends(self, by: float = 0.0) -> bool:
         """θ ≤ -`by`, as far as rounding lets one tell."""
-        return self.predicted_change <= self.rounding - by or self.length < 1e-100
+        return self.predicted_change <= self.rounding - by or self.length < _NO_LENGTH
 
     def descent_shift(self, state: State) -> float:
         """A shift that makes H positive along p, and so p a descent direction (Proposition 1)."""
         curvature, square = state.ladder.curvature_along(self.solution.step)
-        return max(-2 * curvature, 4 * self.solution.shift, 2 * self.predicted_change / square)
+        return max(
+            -2 * curvature, SHIFT_GROWTH * self.solution.shift, 2 * self.predicted_change / square
+        )

@@ -22,18 +22,25 @@ class Penalty:
 
     def __init__(self, options: Options, scaling: Scaling, residuals: Residuals) -> None:
         """The options' b, δ and c₀ are multiples of the size of the gradient of f."""
+        self._options, self._scaling = options, scaling
         self._residuals, self._weights = residuals, scaling.weights
-        self._margin = options.penalty_margin * scaling.slope
-        self._increment = options.penalty_increment * scaling.slope
+        self.follow_slope()
         self._factor = options.penalty_factor
         self._by_row = options.row_penalties and options.penalty_norm == "sum"
         self._decreases_left = options.max_penalty_decreases
         self.set(options.penalty_initial * scaling.slope)
 
+    def follow_slope(self) -> None:
+        self._margin = self._options.penalty_margin * self._scaling.slope
+        self._increment = self._options.penalty_increment * self._scaling.slope
+
     def set(self, value: float, prices: Vector | None = None) -> None:
-        self.value = value
-        self.prices = value * self._weights if prices is None else prices
-        self._residuals.set_prices(self.prices)
+        if prices is None:
+            prices = np.empty(len(self._weights))
+            self._residuals.price(self._weights, 0.0, value, prices)
+        else:
+            self._residuals.set_prices(prices)
+        self.value, self.prices = value, prices
 
     def threshold(self, multiplier_norm: float) -> float:
         """c̄ of (2.31)."""
@@ -61,10 +68,9 @@ class Penalty:
         if not self._by_row:
             self.set(value)
             return
-        prices = np.abs(multipliers)
-        prices *= self._factor * value / threshold
-        prices += self._weights * (value * max(self._margin / threshold, _LEAST_SHARE))
-        self.set(value, prices)
+        prices, share = np.empty(len(multipliers)), max(self._margin / threshold, _LEAST_SHARE)
+        self._residuals.price(multipliers, self._factor * value / threshold, value * share, prices)
+        self.value, self.prices = value, prices
 
     def _raised(self, threshold: float) -> float:
         return (

@@ -1,18 +1,20 @@
-"""QP(x, H) of (2.2) at the current iterate, and two variants of it."""
+"""QP(x, H) of (2.2) at the current iterate."""
 
 from __future__ import annotations
-
-from dataclasses import replace
 
 import numpy as np
 
 from casadi_mp.algorithm.iterate.state import State
-from casadi_mp.arrays import Vector
-from casadi_mp.qp.program import Qp
+from casadi_mp.arrays import TINY, Vector
+from casadi_mp.qp.program import FULL_ACCURACY, Qp
+
+# The linear solves need not be finer than leaves this share of tol in the KKT errors.
+_SHARE_OF_TOL, _ROUGHEST = 1e-2, 1e-5
 
 
 def subproblem(state: State, hessian: Vector) -> Qp:
     point, model = state.point, state.model
+    wanted = _SHARE_OF_TOL * state.ladder.settings.tolerance / max(state.errors.worst, TINY)
     return Qp(
         hessian,
         point.gradient,
@@ -22,35 +24,17 @@ def subproblem(state: State, hessian: Vector) -> Qp:
         model.upper,
         state.scaling.metric,
         state.size,
+        min(max(wanted, FULL_ACCURACY), _ROUGHEST),
     )
 
 
-def load_subproblem(state: State, kind: str) -> Qp:
+def load_subproblem(state: State, kind: str, multipliers: Vector) -> Qp:
     """Hand QP(x, H) to the ladder. Its working set is kept only after a step of the same kind."""
-    qp = subproblem(state, state.hessian.values(state.point, state.multipliers))
+    qp = subproblem(state, state.hessian.values(state.point, multipliers))
     state.ladder.load(qp)
     if state.last.kind != kind:
-        state.ladder.guess(state.multipliers)
+        state.ladder.guess(multipliers)
     return qp
-
-
-def relaxed(qp: Qp, share: float) -> Qp:
-    """Powell's relaxation: each violated constraint needs to recover only `share` of the way."""
-    kept = (1 - share) * (qp.values - np.clip(qp.values, qp.lower, qp.upper))
-    equal = qp.lower == qp.upper
-    return replace(
-        qp,
-        lower=qp.lower + kept * (equal | (kept < 0)),
-        upper=qp.upper + kept * (equal | (kept > 0)),
-    )
-
-
-def boxed(qp: Qp, reach: Vector) -> Qp:
-    """The QP in a trust region: no variable moves further than its `reach`."""
-    n, lower, upper = len(reach), qp.lower.copy(), qp.upper.copy()
-    np.maximum(lower[:n], qp.values[:n] - reach, out=lower[:n])
-    np.minimum(upper[:n], qp.values[:n] + reach, out=upper[:n])
-    return replace(qp, lower=lower, upper=upper)
 
 
 def elastic_caps(state: State) -> Vector:

@@ -11,27 +11,37 @@ from numpy.typing import NDArray
 from casadi_mp.algorithm.iterate.state import State, Step
 from casadi_mp.algorithm.paper.subproblem import load_subproblem
 from casadi_mp.arrays import Vector
+from casadi_mp.qp.convexify import SHIFT_GROWTH
 
 _NEGLIGIBLE = 1e-6  # curvature, relative to the typical entry of H
 _TIGHT = 1e-6  # slack, relative to the size of x
-_ROUNDS = 4
+_TINY_PRICE = 1e-7  # a multiplier, relative to the largest or to the slope of f
+_STILL = 1e-9  # a constraint's scaled rate along the direction
+_ROUNDS = 4  # of holding the constraints that block the direction
 _SHIFT_TRIALS = 50
+_FEWEST_ITERATIONS, _MOST_ITERATIONS = 5, 30
+_SHARE = 1 / 8  # of the shift that the curvature must reach, and of it that the fall must
+# A smaller fall is not worth leaving a point that passes the test: of γ, and of the slope of f.
+_VISIBLE_OF_MERIT, _VISIBLE_OF_SLOPE = 1e-8, 1e-7
+_TRIALS, _CUT = 11, 3.0
+_ACCURACY = 1e-10
 
 
 def curvature_step(state: State) -> Step | None:
     """Needs the exact Hessian. Constraints with a multiplier that is not tiny stay active."""
     model, point, weights = state.model, state.point, state.scaling.weights
-    load_subproblem(state, "curvature")
+    load_subproblem(state, "curvature", state.multipliers)
     prices = np.abs(state.multipliers) / weights
     tight = (
         np.minimum(np.abs(point.values - model.lower), np.abs(point.values - model.upper)) * weights
         <= _TIGHT * state.size
     )
     held = tight & (
-        (prices > 1e-7 * max(prices.max(), state.scaling.slope)) | (model.lower == model.upper)
+        (prices > _TINY_PRICE * max(prices.max(), state.scaling.slope))
+        | (model.lower == model.upper)
     )
     for _ in range(_ROUNDS):
-        direction = _negative_curvature(state, held)
+        direction = negative_curvature(state, np.where(held, 0.0, math.inf))
         if direction is None:
             return None
         ways = sorted(
@@ -57,44 +67,37 @@ class _Way(NamedTuple):
     @classmethod
     def along(cls, state: State, direction: Vector, held: NDArray[np.bool_]) -> _Way:
         model, values, weights = state.model, state.point.values, state.scaling.weights
-        rates = _rates(state, direction) * weights
+        rates = model.rates(state.point, direction) * weights
         room = np.where(rates > 0, model.upper - values, values - model.lower) * weights
-        moving = ~held & (np.abs(rates) > 1e-9)
+        moving = ~held & (np.abs(rates) > _STILL)
         blocking = moving & (np.abs(room) <= _TIGHT * state.size)
         ahead = moving & ~blocking & (room > 0)
         longest = float(np.min(room[ahead] / np.abs(rates[ahead]), initial=state.size))
         return cls((float(np.abs(rates[blocking]).sum()), -longest), longest * direction, blocking)
 
 
-def _rates(state: State, direction: Vector) -> Vector:
-    pattern = state.model.structure.jacobian
-    terms = state.point.jacobian * direction[pattern.column_index()]
-    return np.concatenate([direction, np.bincount(pattern.row_index, terms, pattern.rows)])
-
-
-def _negative_curvature(state: State, held: NDArray[np.bool_]) -> Vector | None:
-    """Inverse iteration with a shift just large enough to make H convex on the held constraints."""
+def negative_curvature(state: State, softness: Vector) -> Vector | None:
+    """Inverse iteration, with a shift just large enough to make H convex under `softness`."""
     kkt, model, metric = state.ladder.kkt, state.model, state.scaling.metric
-    softness = np.where(held, 0.0, math.inf)
     least = shift = _NEGLIGIBLE * kkt.shift_unit
     for _ in range(_SHIFT_TRIALS):
         if kkt.factor(softness, shift):
             break
         state.ladder.settings.poll()
-        shift *= 4
+        shift *= SHIFT_GROWTH
     else:
         return None
     if shift == least:
         return None
     direction = np.random.default_rng(0).standard_normal(model.n)
     zeros, multipliers = np.zeros(model.size), np.empty(model.size)
-    for iteration in range(30):
-        kkt.solve(metric * direction, zeros, direction, multipliers, 1e-10)
+    for iteration in range(1, _MOST_ITERATIONS + 1):
+        kkt.solve(metric * direction, zeros, direction, multipliers, _ACCURACY)
         length = model.residuals.length(direction)
         if not 0 < length < math.inf:
             return None
         direction /= length
-        if iteration >= 4 and kkt.curvature_along(direction)[0] < -shift / 8:
+        if iteration >= _FEWEST_ITERATIONS and kkt.curvature_along(direction)[0] < -_SHARE * shift:
             return direction
     return None
 
@@ -103,22 +106,21 @@ def _search(state: State, direction: Vector, held: NDArray[np.bool_]) -> Step | 
     model, origin, kkt = state.model, state.point, state.ladder.kkt
     state.penalty.cover(model.residuals.multiplier_norm(state.multipliers))
     curvature, merit = math.prod(kkt.curvature_along(direction)), state.merit(origin)
-    # A fall below this is not worth leaving a point that passes the test.
-    visible = 1e-8 * max(abs(merit), 10 * state.scaling.slope)
+    visible = max(_VISIBLE_OF_MERIT * abs(merit), _VISIBLE_OF_SLOPE * state.scaling.slope)
     alpha = 1.0
-    for trials in range(1, 12):
-        wanted = alpha**2 * curvature / 8
+    for trials in range(1, _TRIALS + 1):
+        wanted = _SHARE * alpha**2 * curvature
         trial = model.point_on_arc(origin, direction, None, alpha)
         if trial is None or -wanted < visible:
             return None
         if trial.violation < math.inf:
             correction, drift = np.empty(model.n), (origin.values - trial.values) * held
-            kkt.solve(np.zeros(model.n), drift, correction, np.empty(model.size), 1e-10)
+            kkt.solve(np.zeros(model.n), drift, correction, np.empty(model.size), _ACCURACY)
             trial = model.point_on_arc(origin, alpha * direction, correction, 1.0) or trial
             if state.merit(trial) - merit <= wanted and model.differentiate(trial):
                 length = model.residuals.length(direction)
                 return Step(
                     "curvature", trial, state.multipliers.copy(), alpha, length, 0.0, trials
                 )
-        alpha /= 3
+        alpha /= _CUT
     return None

@@ -1,111 +1,104 @@
-"""When to stop."""
+"""When a try ends."""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 from casadi_mp._kernels import largest
-from casadi_mp.algorithm.iterate.state import KktErrors, State, Step
-from casadi_mp.algorithm.paper.first_order_step import violation_is_stationary
+from casadi_mp.algorithm.iterate.state import State, Step
+from casadi_mp.algorithm.phases.phase import Phase
 from casadi_mp.algorithm.problem import Names
 from casadi_mp.algorithm.stopping import verdicts
+from casadi_mp.algorithm.stopping.kkt_test import Grade, KktTest, is_feasible
 from casadi_mp.algorithm.stopping.limits import Ending
-from casadi_mp.algorithm.stopping.verdicts import ACCEPTABLE_FEASIBILITY
+from casadi_mp.algorithm.stopping.progress import Progress
 from casadi_mp.status import Status
 
 _DIVERGED_SIZE, _DIVERGED_OBJECTIVE = 1e20, -1e50
-_MOST_EXTRA_ITERATIONS = 10
-
-
-class _Best(NamedTuple):
-    """The best iterate so far that is at least acceptable."""
-
-    step: Step | None = None
-    error: float = math.inf
-    is_optimal: bool = False
+_IDLE_NEAR_THE_END = 3  # steps that change nothing, after which `tol` counts as out of reach
+_FLAT_CHANGE, _FLAT_STEPS = 1e-6, 2  # of ψ in Step 3, and in a row: then infeasibility is tested
+_MARKEDLY_LOWER = 1e-5  # in units of f
 
 
 class Termination:
     def __init__(self, state: State, names: Names) -> None:
-        self._state, self._names = state, names
-        self._acceptable_run = self._extra_iterations = self._idle_run = self._flat_run = 0
-        self._first_f, self._relative_error = state.point.f, math.inf
-        self._best, self._returned = _Best(), False
-        self._mark = math.nan, math.nan, math.inf  # f, ψ and the KKT error at the last progress
+        self._state, self._names, self._test = state, names, KktTest(state)
+        self._grade = Grade.FAILS
+        self._begin_try()
+
+    def _begin_try(self) -> None:
+        self._progress = Progress(self._state)
+        self._acceptable_run = self._flat_run = 0
+        self._best: Step | None = None  # the return to the best acceptable iterate
+        self._best_error = math.inf
+        self._outdone_below = -math.inf  # the feasible f that shows that iterate to be no solution
 
     def check(self) -> Ending | None:
-        """Whether the solve ends at this iterate."""
-        state = self._state
-        errors, options, point = state.errors, state.options, state.point
-        at_limit = state.iteration >= options.max_iter
-        optimal = verdicts.is_optimal(errors, options)
-        if self._returned or (optimal and (at_limit or not self._is_coarse(errors))):
-            return verdicts.by_kkt_errors(state)
-        if self._best.is_optimal and not optimal and not at_limit:
-            return verdicts.by_kkt_errors(state)  # the extra steps did harm; `retreat` undoes them
-        acceptable = verdicts.is_acceptable(errors, options)
-        if optimal or (acceptable and errors.worst < self._best.error):
-            self._best = _Best(
-                Step("return", point, state.multipliers.copy()), errors.worst, optimal
-            )
-        self._acceptable_run = self._acceptable_run + 1 if acceptable else 0
+        """Whether the try ends at this iterate."""
+        state, options = self._state, self._state.options
+        if state.last.ending is not None:
+            return state.last.ending
+        if state.last.kind == "restart":
+            self._begin_try()
+        self._grade = self._test.grade()
+        if self._grade is Grade.OPTIMAL:
+            return verdicts.SOLVED
+        if state.iteration >= options.real_time_steps > 0:
+            return verdicts.real_time(state)
+        self._progress.note_iterate()
+        self._note_acceptable()
         if self._acceptable_run >= options.acceptable_iter > 0:
-            return verdicts.by_kkt_errors(state)
-        plunges = point.f < _DIVERGED_OBJECTIVE and errors.feasibility <= ACCEPTABLE_FEASIBILITY
-        if plunges or largest(point.x) > _DIVERGED_SIZE:
+            return verdicts.acceptable(state)
+        if self._progress.idle_steps == _IDLE_NEAR_THE_END and (ending := self._if_acceptable()):
+            return ending
+        plunges = state.point.f < _DIVERGED_OBJECTIVE and is_feasible(state.errors, options)
+        if plunges or largest(state.point.x) > _DIVERGED_SIZE:
             return verdicts.diverged(state, self._names)
-        if at_limit:
+        if state.iteration >= options.max_iter:
             cause = f"The solve reached max_iter = {options.max_iter}."
             return Ending(Status.ITERATION_LIMIT, cause)
-        if self._count_idle() >= (3 if acceptable else 8) or not state.model.n:
-            return self.review(None)
-        return None
+        return None if state.model.n else verdicts.infeasible(state, self._names)
 
-    def review(self, step: Step | None) -> Ending | None:
-        """Whether the solve ends because there is no step, or none that changes ψ."""
-        state, violation = self._state, self._state.point.violation
-        if step is None:
-            return self._if_infeasible(1e-2) or verdicts.by_kkt_errors(state)
-        flat = step.kind != "newton" and abs(step.point.violation - violation) <= 1e-6 * violation
-        self._flat_run = self._flat_run + 1 if flat else 0
-        return self._if_infeasible(1e-4) if self._flat_run >= 2 else None
+    def review(self, step: Step | None, phase: Phase) -> Ending | None:
+        """Whether the try ends because there is no step, or none that changes anything."""
+        violation = self._state.point.violation
+        if self._state.options.real_time_steps:
+            return None if step else verdicts.real_time(self._state)
+        if step is None or self._progress.has_ceased:
+            ending = self._if_acceptable() or self._if_infeasible(phase, has_step=False)
+            return ending or verdicts.stalled(self._state)
+        change = abs(step.point.violation - violation)
+        is_flat = step.kind != "newton" and change <= _FLAT_CHANGE * violation
+        self._flat_run = self._flat_run + 1 if is_flat else 0
+        return self._if_infeasible(phase, has_step=True) if self._flat_run >= _FLAT_STEPS else None
 
-    def retreat(self, ending: Ending) -> Step | None:
+    def retreat(self, ending: Ending, phase: Phase) -> Step | None:
         """The step back to an earlier iterate that can claim more than `ending` does."""
-        state, best, self._best = self._state, self._best, _Best()
-        claims_more = ending.status is Status.STALLED or (
-            best.is_optimal and ending.status is Status.ACCEPTABLE
-        )
-        step = best.step if claims_more and state.iteration < state.options.max_iter else None
-        self._returned = step is not None
-        return step
+        state, best, self._best = self._state, self._best, None
+        is_stalled = ending.status is Status.STALLED and not phase.gives_up
+        return best if is_stalled and state.iteration < state.options.max_iter else None
 
-    def _if_infeasible(self, tolerance: float) -> Ending | None:
-        state = self._state
-        if state.errors.feasibility <= max(ACCEPTABLE_FEASIBILITY, state.options.tol):
+    def _note_acceptable(self) -> None:
+        state, point = self._state, self._state.point
+        if point.f < self._outdone_below and is_feasible(state.errors, state.options):
+            self._best, self._best_error = None, math.inf
+        self._acceptable_run = self._acceptable_run + 1 if self._grade is Grade.ACCEPTABLE else 0
+        if self._acceptable_run and state.errors.worst < self._best_error:
+            self._best = state.return_here(verdicts.acceptable(state))
+            self._best_error = state.errors.worst
+            self._outdone_below = point.f - _MARKEDLY_LOWER * self._test.objective_unit
+
+    def _if_acceptable(self) -> Ending | None:
+        if self._grade is Grade.ACCEPTABLE:
+            return verdicts.acceptable(self._state)
+        is_right = self._test.is_right_to_the_last_digits()
+        return verdicts.at_rounding_floor(self._state) if is_right else None
+
+    def _if_infeasible(self, phase: Phase, has_step: bool) -> Ending | None:
+        if (
+            phase.gives_up
+            or self._test.looks_feasible()
+            or not phase.violation_is_stationary(has_step)
+        ):
             return None
-        stationary = not state.model.n or violation_is_stationary(state, tolerance)
-        return verdicts.infeasible(state, self._names) if stationary else None
-
-    def _count_idle(self) -> int:
-        """For how many steps f, ψ and the KKT error have changed by little more than rounding."""
-        point, error = self._state.point, self._state.errors.worst
-        f, violation, marked_error = self._mark
-        same_f = abs(point.f - f) <= 1e-13 * abs(f)
-        same_violation = abs(point.violation - violation) <= 1e-10 * violation + 1e-13
-        if same_f and same_violation and error > marked_error / 2:
-            self._idle_run += 1
-        else:
-            self._idle_run, self._mark = 0, (point.f, point.violation, error)
-        return self._idle_run
-
-    def _is_coarse(self, errors: KktErrors) -> bool:
-        """In a model of small numbers, tol is met far from the solution. Go on while that pays."""
-        state = self._state
-        objective_unit = max(errors.work, abs(state.point.f - self._first_f), 1e-100)
-        error = max(errors.weighted_feasibility, errors.imbalance / objective_unit)
-        coarse = 100 * state.options.tol < error < self._relative_error / 2
-        self._relative_error = error
-        self._extra_iterations += 1
-        return coarse and self._extra_iterations <= _MOST_EXTRA_ITERATIONS
+        return verdicts.infeasible(self._state, self._names)

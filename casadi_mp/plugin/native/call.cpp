@@ -197,7 +197,7 @@ void Call::finish(nb::handle result, bool parameter_multipliers) {
   read("lam_g", rows, nlp.lam + n);
   nlp.objective = nb::cast<double>(result.attr("f"));
   nb::object status = result.attr("status");
-  m.success = nb::cast<bool>(status.attr("success"));
+  m.success = nb::cast<bool>(status.attr("is_as_asked"));
   if (m.success) {
     m.unified_return_status = SOLVER_RET_SUCCESS;
   } else if (nb::cast<bool>(status.attr("limited"))) {

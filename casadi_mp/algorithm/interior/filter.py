@@ -1,0 +1,66 @@
+"""The filter of Fletcher and Leyffer, with Wächter and Biegler's rules for a line search.
+
+It stands in for the penalty: a test on γ alone refuses too many good steps from a crude start.
+"""
+
+from __future__ import annotations
+
+import math
+
+_MARGIN = 1e-5  # share of ψ by which a step must lower ψ
+_MERIT_MARGIN = 1e-8  # or else the merit, in units of the objective
+_ARMIJO = 1e-8
+_CEILING, _NEARLY_FEASIBLE = 100.0, 1e-4  # times ψ at the start, or 1
+_LATER_CEILING = 10.0
+_SLOPE_POWER, _VIOLATION_POWER = 2.3, 1.1  # of the test of whether a step is meant for the merit
+_STEEPEST = 1e100  # keeps that power finite
+
+
+class Filter:
+    """Holds pairs of ψ and merit. A trial must beat each pair in one of the two."""
+
+    def __init__(self, unit: float) -> None:
+        self.unit = unit
+        self._pairs: list[tuple[float, float]] = []
+        self._ceiling = self.small_violation = math.inf
+
+    def begin(self, violation: float) -> None:
+        self._ceiling = _CEILING * max(1.0, violation)
+        self.small_violation = _NEARLY_FEASIBLE * max(1.0, violation)
+
+    def narrow(self, violation: float) -> None:
+        """Start afresh for a smaller μ, under a ceiling that keeps the feasibility gained."""
+        self._ceiling = min(self._ceiling, _LATER_CEILING * max(1.0, violation))
+        self.clear()
+
+    def clear(self) -> None:
+        self._pairs.clear()
+
+    def add(self, violation: float, merit: float) -> None:
+        self._pairs.append(self._beyond(violation, merit))
+
+    def _beyond(self, violation: float, merit: float) -> tuple[float, float]:
+        return (1 - _MARGIN) * violation, merit - _MERIT_MARGIN * violation * self.unit
+
+    def allows(self, violation: float, merit: float) -> bool:
+        if not (violation < self._ceiling and merit < math.inf):
+            return False
+        return all(violation <= pair[0] or merit <= pair[1] for pair in self._pairs)
+
+    def aims_at_merit(self, violation: float, slope: float, alpha: float) -> bool:
+        """Whether the iterate is so nearly feasible that the step must lower the merit."""
+        if slope >= 0 or violation > self.small_violation:
+            return False
+        fall = min(-slope / self.unit, _STEEPEST)
+        return bool(alpha * fall**_SLOPE_POWER > violation**_VIOLATION_POWER)
+
+    def accepts(
+        self, now: tuple[float, float], trial: tuple[float, float], slope: float, alpha: float
+    ) -> bool:
+        """`slope` is that of the merit along the step."""
+        if self.aims_at_merit(now[0], slope, alpha):
+            improves = trial[1] <= now[1] + _ARMIJO * alpha * slope
+        else:
+            violation, merit = self._beyond(*now)
+            improves = trial[0] <= violation or trial[1] <= merit
+        return improves and self.allows(*trial)

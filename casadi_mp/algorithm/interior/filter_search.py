@@ -1,0 +1,108 @@
+"""The search along the arc, cut short of the boundary and judged by the filter."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from casadi_mp.algorithm.interior.barrier_problem import BarrierProblem
+from casadi_mp.algorithm.iterate.model import Point
+from casadi_mp.algorithm.iterate.state import State, Step
+from casadi_mp.algorithm.paper.arc import Search
+from casadi_mp.algorithm.paper.direction import ROUNDING_MARGIN
+from casadi_mp.arrays import EPSILON, Vector
+
+_MOST_CORRECTIONS = 3
+_CORRECTION_ACCURACY = 1e-5
+_CORRECTION_GAIN = 0.99  # of ψ, for a further correction
+_LONGEST_BEND = 1.0  # α²‖p̃‖ over α‖p‖, beyond which backtracking follows the line instead
+_WILD_IMBALANCE = 3.0  # new multipliers that make ∇L this much larger than it need be are tempered
+_TEMPERED_ABOVE = 1e-3  # step length, relative to x; after shorter steps Newton's are trusted
+_NEGLIGIBLE = 1e-14  # a step length, relative to x, that the filter cannot judge
+
+
+class FilterSearch(Search):
+    def __init__(
+        self,
+        state: State,
+        problem: BarrierProblem,
+        direction: Vector,
+        fraction: float,
+        dual_length: float,
+        on_trust: bool,
+    ) -> None:
+        """`fraction` is how far towards the boundary a step may go. `on_trust` skips the filter."""
+        super().__init__(state, direction)
+        self._problem, self._fraction, self._dual_length = problem, fraction, dual_length
+        self._slope = problem.kernel.slope(state.point.gradient, problem.mu)
+        self._length = state.model.residuals.length(direction)
+        self._on_trust = on_trust or self._length <= _NEGLIGIBLE * state.size
+        self._now = problem.violation, problem.merit
+        self._judged = math.inf, math.inf
+
+    def _first_trial(self) -> tuple[float, Point | None]:
+        """p̃ costs a solve and an evaluation, so the arc is bent only if the line fails."""
+        kernel, residuals = self._problem.kernel, self._state.model.residuals
+        straight_alpha = alpha = kernel.reach(self._fraction)[0]
+        straight = trial = self._at(alpha) or self._state.point
+        if self._passes(trial, alpha) or not self._now[0] <= self._judged[0] < math.inf:
+            return alpha, trial
+        straight_violation = self._judged[0]
+        self._correction = np.empty(self._state.model.n)
+        for _ in range(_MOST_CORRECTIONS):
+            violation = self._judged[0]
+            kernel.bend(trial.values, alpha, _CORRECTION_ACCURACY)
+            kernel.read_correction(self._correction)
+            if not alpha * residuals.length(self._correction) <= _LONGEST_BEND * self._length:
+                break
+            alpha = min(alpha, kernel.reach(self._fraction)[0])
+            trial = self._at(alpha) or self._state.point
+            if self._passes(trial, alpha):
+                return alpha, trial
+            if not self._judged[0] < _CORRECTION_GAIN * violation:
+                break
+        bends_little = alpha * residuals.length(self._correction) <= _LONGEST_BEND * self._length
+        if bends_little and self._judged[0] < straight_violation and 2 * alpha > straight_alpha:
+            return alpha, trial
+        kernel.straighten()
+        self._correction = None
+        return straight_alpha, straight
+
+    def _passes(self, trial: Point, alpha: float) -> bool:
+        problem = self._problem
+        if trial.violation == math.inf:
+            self._judged = math.inf, math.inf
+            return False
+        self._judged = violation, merit = problem.judge(trial, alpha)
+        if self._on_trust:
+            return problem.filter.allows(violation, -math.inf)
+        merit -= ROUNDING_MARGIN * EPSILON * (abs(trial.f) + abs(merit))
+        if problem.filter.accepts(self._now, (violation, merit), self._slope, alpha):
+            return True
+        if violation > problem.filter.small_violation:
+            return False
+        violation -= ROUNDING_MARGIN * self._rounding()
+        return problem.filter.accepts(self._now, (violation, merit), self._slope, alpha)
+
+    def _rounding(self) -> float:
+        """Of ψ."""
+        point, residuals = self._state.point, self._state.model.residuals
+        return residuals.predict(point.values, point.gradient, point.jacobian, self._step)[3]
+
+    def _accept(self, trial: Point, alpha: float, trials: int) -> Step | None:
+        problem, state = self._problem, self._state
+        if not self._passes(trial, alpha):
+            return None
+        if trial is not state.point and not state.model.differentiate(trial):
+            return None
+        if not problem.filter.aims_at_merit(self._now[0], self._slope, alpha):
+            problem.filter.add(*self._now)
+        problem.accept(self._judged, alpha, self._dual_length)
+        if alpha * self._length > _TEMPERED_ABOVE * state.size:
+            problem.kernel.temper_multipliers(
+                trial.gradient, trial.jacobian, alpha, _WILD_IMBALANCE
+            )
+        step = problem.step_to("barrier", trial)
+        step.alpha, step.length, step.trials = alpha, self._length, trials
+        return step

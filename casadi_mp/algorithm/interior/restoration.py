@@ -1,0 +1,205 @@
+"""Step 3 of the interior phase: damped Newton steps that lower the violation.
+
+They minimise the squared violation R, with a barrier that keeps x off its bounds and weighs a share
+of R. For a square system this is the Levenberg-Marquardt method.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from casadi_mp._kernels import KktSystem, largest
+from casadi_mp.algorithm.interior.barrier_problem import BarrierProblem
+from casadi_mp.algorithm.interior.squared_violation import FRACTION, SquaredViolation
+from casadi_mp.algorithm.iterate.model import Point
+from casadi_mp.algorithm.iterate.state import INTERIOR, State, Step
+from casadi_mp.algorithm.paper.arc import Search
+from casadi_mp.algorithm.paper.subproblem import subproblem
+from casadi_mp.algorithm.safeguards.curvature_step import negative_curvature
+from casadi_mp.arrays import Vector
+from casadi_mp.qp.convexify import MOST_SHIFTS
+
+# The barrier's share of R. It is cut whenever the step gains less; past the least, R is stationary.
+_FIRST_SHARE, _SHARE_CUT, _LEAST_SHARE = 0.1, 0.1, 1e-5
+_FLAT = 1e-2  # the share of R that a step of the size of x may promise there
+_FIRST_DAMPING, _LEAST_DAMPING, _DAMPING_DECAY, _MOST_DAMPING_GROWTH = 1e-4, 1e-12, 5.0, 100.0
+_CONVEXIFYING_GROWTH = 8.0
+_SLOW = 0.8  # a step that leaves this share of R calls for the exact Hessian
+_ARMIJO, _SHORTEST = 0.1, 1e-9
+_ACCURACY, _POOR_SOLVE = 1e-8, 1e-7
+# The share of ψ that must be left before Step 2 resumes; and where there is no objective to serve.
+_ENOUGH, _ENOUGH_WITHOUT_OBJECTIVE = 0.5, 1e-3
+# The least gap of a row then: per mean violation, and at most.
+_ROW_PUSH, _MOST_ROW_PUSH = 0.1, 1e-2
+# The share of R at which Step 2 resumes whatever the filter says: at once, and after many steps.
+_NEARLY_ALL, _SOME, _MANY_STEPS = 1e-8, 0.8, 15
+_MOST_SADDLES = 5
+
+
+class Restoration:
+    def __init__(self, state: State, problem: BarrierProblem) -> None:
+        self._state, self._problem = state, problem
+        self.is_done = self.is_stationary = False
+        problem.filter.add(problem.violation, problem.merit)
+        enough = _ENOUGH if largest(state.point.gradient) else _ENOUGH_WITHOUT_OBJECTIVE
+        self._goal = enough * problem.violation
+        self.objective = SquaredViolation(state)
+        self._first_squares = self.objective.squares(state.point)
+        self._share, self._damping, self._saddles = _FIRST_SHARE, _FIRST_DAMPING, 0
+        self._steps, self._last_squares = 0, math.inf
+        self._knows_curvature = state.options.hessian_approximation == "exact"
+        self._duals: Vector | None = None
+
+    def take(self) -> Step | None:
+        state, objective, point = self._state, self.objective, self._state.point
+        squares = objective.squares(point)
+        objective.limit_barrier(self._share * squares)
+        gaps = objective.gaps(point)
+        duals = objective.mu / gaps if self._duals is None else self._duals
+        force, gradient = objective.barrier_force(gaps), objective.gradient(point)
+        is_curved = self._knows_curvature and squares > _SLOW * self._last_squares
+        self._last_squares = squares
+        kkt = self._load(gradient, is_curved)
+        unit = math.sqrt(2 * squares) / state.size  # of the damping
+        direction = self._direction(kkt, objective.softness(point, duals / gaps), force, unit)
+        if direction is None:
+            return None
+        shift = self._damping * unit
+        slope = float((gradient - force) @ direction)
+        step = _Search(state, objective, direction, slope).run(_SHORTEST) if slope < 0 else None
+        # Damping alone can make the gain small. The force that it holds back shows whether it has.
+        held_back = math.sqrt(shift * abs(slope)) * state.size
+        if -slope < self._share * squares and held_back <= _FLAT * squares:
+            self._share *= _SHARE_CUT
+            self.is_stationary = self._share < _LEAST_SHARE
+        if step is None or self.is_stationary:
+            self.is_stationary = self._share < _FIRST_SHARE
+            return None
+        growth = min(_MOST_DAMPING_GROWTH, 2.0 ** (step.trials - 1))
+        self._damping *= growth if step.trials > 1 else 1 / _DAMPING_DECAY
+        self._damping = max(self._damping, _LEAST_DAMPING)
+        change = (objective.mu - duals * objective.gap_rates(direction)) / gaps - duals
+        self._duals = duals + _reach(duals, change) * change
+        step.shift = shift
+        return self._arrive(step)
+
+    def _load(self, gradient: Vector, is_curved: bool) -> KktSystem:
+        """Gauss and Newton leave out the rows' curvature, which matters once R stops falling."""
+        state, point = self._state, self._state.point
+        if not is_curved:
+            return state.least_squares.load(
+                point.jacobian, state.scaling.metric, gradient, state.size
+            )
+        multipliers = self.objective.multipliers(point)
+        curvature = state.hessian.of_rows(point, multipliers, state.scaling)
+        qp = subproblem(state, curvature)
+        qp.gradient = gradient
+        state.ladder.load_matrices(qp)
+        return state.ladder.kkt
+
+    def _direction(
+        self, kkt: KktSystem, softness: Vector, force: Vector, unit: float
+    ) -> Vector | None:
+        """Raises the damping until the model is convex."""
+        target, direction = -self.objective.excess(self._state.point), np.empty(len(force))
+        for _ in range(MOST_SHIFTS):
+            self._state.ladder.settings.poll()
+            if not kkt.factor(softness, self._damping * unit):
+                self._damping = max(_CONVEXIFYING_GROWTH * self._damping, _FIRST_DAMPING)
+                continue
+            error = kkt.solve(force, target, direction, np.empty(len(target)), _ACCURACY)
+            if error <= _POOR_SOLVE or not kkt.take_more_care():
+                return direction if error < math.inf else None
+        return None
+
+    def leave_saddle(self) -> Step | None:
+        """A step along negative curvature of R. Needs the exact Hessian."""
+        state, objective, point = self._state, self.objective, self._state.point
+        self._saddles += 1
+        if self._saddles > _MOST_SADDLES:
+            return None
+        self._load(objective.gradient(point), is_curved=True)
+        softness = objective.softness(point, objective.mu / objective.gaps(point) ** 2)
+        if (direction := negative_curvature(state, softness)) is None:
+            return None
+        fall = -_LEAST_SHARE * objective.squares(point)
+        step = _Search(state, objective, direction, 0.0, fall).run(_LEAST_SHARE)
+        step = step or _Search(state, objective, -direction, 0.0, fall).run(_LEAST_SHARE)
+        if step is None:
+            return None
+        self.objective, self._share, self._duals = SquaredViolation(state), _FIRST_SHARE, None
+        self.is_stationary, step.kind = False, "curvature"
+        return self._arrive(step)
+
+    def _arrive(self, step: Step) -> Step:
+        """Set the barrier problem down at the new point, and see whether Step 2 may resume."""
+        problem, point = self._problem, step.point
+        squares = self.objective.squares(point)
+        typical = math.sqrt(2 * squares / len(point.values))
+        problem.kernel.start_cold(
+            point.values, problem.mu, min(_MOST_ROW_PUSH, _ROW_PUSH * typical)
+        )
+        problem.rest_at(point)
+        is_better = problem.violation <= self._goal
+        self.is_done = is_better and problem.filter.allows(problem.violation, problem.merit)
+        self._steps += 1
+        if squares <= self._first_squares * (_SOME if self._steps >= _MANY_STEPS else _NEARLY_ALL):
+            self.is_done = True
+            problem.filter.clear()
+        if self.is_done:
+            problem.fit_multipliers(point)
+        return step
+
+
+class _Search(Search):
+    """Wants the share `_ARMIJO` of the predicted fall, and `fall` besides."""
+
+    def __init__(
+        self,
+        state: State,
+        objective: SquaredViolation,
+        direction: Vector,
+        slope: float,
+        fall: float = 0,
+    ) -> None:
+        super().__init__(state, direction)
+        self._objective, self._slope = objective, slope
+        self._wanted = objective.value(state.point) + fall
+
+    def _first_trial(self) -> tuple[float, Point | None]:
+        objective = self._objective
+        alpha = _reach(objective.gaps(self._state.point), objective.gap_rates(self._step))
+        straight = self._at(alpha)
+        if straight is None or straight.violation == math.inf or not self._slope:
+            return alpha, straight
+        if self._falls_enough(straight, alpha):
+            return alpha, straight
+        state, model, point = self._state, self._state.model, self._state.point
+        error = straight.values - point.values - alpha * model.rates(point, self._step)
+        error[: model.n] = 0
+        bend, no_force = np.empty(model.n), np.zeros(model.n)
+        state.least_squares.kkt.solve(no_force, -error, bend, np.empty(model.size), _ACCURACY)
+        self._correction = (objective.kept_inside(point, straight.x + bend) - straight.x) / alpha**2
+        bent = self._at(alpha)
+        if bent is not None and objective.value(bent) < objective.value(straight):
+            return alpha, bent
+        self._correction = None
+        return alpha, straight
+
+    def _falls_enough(self, trial: Point, alpha: float) -> bool:
+        enough = self._wanted + _ARMIJO * alpha * self._slope
+        return trial.violation < math.inf and self._objective.value(trial) <= enough
+
+    def _accept(self, trial: Point, alpha: float, trials: int) -> Step | None:
+        model = self._state.model
+        if not (self._falls_enough(trial, alpha) and model.differentiate(trial)):
+            return None
+        length, multipliers = model.residuals.length(self._step), np.zeros(model.size)
+        return Step("restoration", trial, multipliers, alpha, length, 0.0, trials, phase=INTERIOR)
+
+
+def _reach(values: Vector, rates: Vector) -> float:
+    """The longest step, up to 1, that keeps positive `values` away from zero."""
+    return FRACTION / max(FRACTION, -float((rates / values).min(initial=0.0)))

@@ -1,0 +1,82 @@
+"""What restoration minimises: R = ½‖weighted violations‖², with a barrier on the bounds of x."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from casadi_mp.algorithm.iterate.model import Point
+from casadi_mp.algorithm.iterate.state import State
+from casadi_mp.arrays import Vector
+
+FRACTION = 0.99  # of the way to the boundary
+_PULL = 1e-2  # towards a lone bound
+_LEAST_GAP = 1e-15  # of a variable, in its scale
+_ONLY_STEEP_ROWS_LEFT = 1e-5  # below this ψ no row weighs less than in the KKT test
+
+
+class SquaredViolation:
+    """R with its barrier, in the weights that held when it was made."""
+
+    def __init__(self, state: State) -> None:
+        model, n = state.model, state.model.n
+        self._model, self._weights = model, state.scaling.weights.copy()
+        if state.point.violation < _ONLY_STEEP_ROWS_LEFT:
+            self._weights[n:] = np.maximum(self._weights[n:], 1.0)
+        self._equal = model.lower == model.upper
+        bounds = np.concatenate([model.lower[:n], model.upper[:n]])
+        sides = np.flatnonzero(np.isfinite(bounds) & ~np.tile(self._equal[:n], 2))
+        self._index, self._bound = sides % n, bounds[sides]
+        self._sign = np.where(sides < n, -1.0, 1.0)
+        is_alone = np.isinf(model.upper - model.lower)[self._index]
+        self._pull = _PULL * is_alone * self._weights[self._index]
+        self._least_gap = _LEAST_GAP * (1 / self._weights[self._index] + np.abs(self._bound))
+        self.mu = math.inf
+
+    def limit_barrier(self, total: float) -> None:
+        self.mu = min(self.mu, total / max(len(self._index), 1))
+
+    def excess(self, point: Point) -> Vector:
+        return point.values - np.clip(point.values, self._model.lower, self._model.upper)
+
+    def squares(self, point: Point) -> float:
+        weighted = self.excess(point) * self._weights
+        return float(weighted @ weighted) / 2
+
+    def multipliers(self, point: Point) -> Vector:
+        return self.excess(point) * self._weights**2
+
+    def gradient(self, point: Point) -> Vector:
+        """Of R alone."""
+        return self._model.constraint_force(point, self.multipliers(point))
+
+    def gaps(self, point: Point) -> Vector:
+        return np.maximum(self._sign * (self._bound - point.x[self._index]), 0) + self._least_gap
+
+    def kept_inside(self, origin: Point, x: Vector) -> Vector:
+        """x, no further towards a bound than a step from `origin` may go."""
+        lower, upper = self._model.lower[: len(x)], self._model.upper[: len(x)]
+        return origin.x + np.clip(
+            x - origin.x, FRACTION * (lower - origin.x), FRACTION * (upper - origin.x)
+        )
+
+    def gap_rates(self, direction: Vector) -> Vector:
+        return -self._sign * direction[self._index]
+
+    def value(self, point: Point) -> float:
+        gaps = self.gaps(point)
+        return self.squares(point) + self.mu * float(self._pull @ gaps - np.log(gaps).sum())
+
+    def barrier_force(self, gaps: Vector) -> Vector:
+        return self._by_variable(self._sign * self.mu * (self._pull - 1 / gaps))
+
+    def softness(self, point: Point, stiffness: Vector) -> Vector:
+        """Stacked. `stiffness` is that of each side of a variable."""
+        n = self._model.n
+        softness = np.where(self._equal | (self.excess(point) != 0), self._weights**-2, np.inf)
+        softness[:n] = np.where(self._equal[:n], 0.0, 1 / self._by_variable(stiffness))
+        return softness
+
+    def _by_variable(self, of_sides: Vector) -> Vector:
+        return np.bincount(self._index, of_sides, self._model.n).astype(float)

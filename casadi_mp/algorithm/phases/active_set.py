@@ -1,0 +1,83 @@
+"""The active-set phase: the paper's steps with their safeguards."""
+
+from __future__ import annotations
+
+from casadi_mp.algorithm.iterate.state import State, Step
+from casadi_mp.algorithm.paper.arc import ArmijoSearch
+from casadi_mp.algorithm.paper.first_order_step import FirstOrderStep
+from casadi_mp.algorithm.paper.multipliers import estimate_multipliers
+from casadi_mp.algorithm.paper.newton_step import NewtonStep
+from casadi_mp.algorithm.phases.patience import Patience
+from casadi_mp.algorithm.phases.phase import Phase
+from casadi_mp.algorithm.safeguards.curvature_step import curvature_step
+from casadi_mp.algorithm.safeguards.elastic_step import ElasticStep
+from casadi_mp.algorithm.safeguards.guarded_search import GuardedSearch
+from casadi_mp.algorithm.safeguards.reined_newton_step import ReinedNewtonStep
+from casadi_mp.qp.ladder import OverAllowance
+from casadi_mp.status import Status
+
+# The share of ψ that a step of the size of x must remove, or the violation is stationary.
+_STATIONARY_WITH_STEP, _STATIONARY_WITHOUT_STEP = 1e-4, 1e-2
+
+
+class ActiveSetPhase(Phase):
+    def __init__(self, state: State, patience: Patience | None) -> None:
+        """Without `patience` it never gives up."""
+        options = state.options
+        self._state, self._patience = state, patience
+        self._search = GuardedSearch if options.line_search == "safeguarded" else ArmijoSearch
+        self._first_order = FirstOrderStep(state, self._search)
+        self._uses_newton = options.method != "first-order"
+        self._newton = (ReinedNewtonStep if options.convexify else NewtonStep)(state, self._search)
+        uses_elastic = self._uses_newton and options.fallback == "elastic"
+        self._elastic = ElasticStep(state, self._search) if uses_elastic else None
+
+    def update_penalty(self) -> None:
+        state = self._state
+        if state.last.multiplier_norm is not None:
+            state.penalty.update(state.multipliers, state.last.multiplier_norm)
+
+    def newton_step(self) -> Step | None:
+        elastic = self._elastic
+        if self._patience is not None and self._patience.has_run_out():
+            self.gives_up = True
+        if self.gives_up or not self._uses_newton or (elastic is not None and elastic.is_busy):
+            return None
+        shortest = self._state.options.shortest_newton_step
+        if elastic is not None:
+            shortest = max(shortest, elastic.rival_length)
+        try:
+            return self._newton.take(shortest)
+        except OverAllowance:
+            self.gives_up = not (self._patience and self._patience.relents())
+        return None if self.gives_up else self.newton_step()
+
+    def first_order_step(self) -> Step | None:
+        try:
+            step = self._elastic.take(self._newton.refused_length) if self._elastic else None
+            return step or self._first_order.take()
+        except OverAllowance:
+            self.gives_up = True
+            return None
+
+    def with_multipliers(self, step: Step) -> Step:
+        estimate_multipliers(self._state, step)
+        return step
+
+    def violation_is_stationary(self, has_step: bool) -> bool:
+        tolerance = _STATIONARY_WITH_STEP if has_step else _STATIONARY_WITHOUT_STEP
+        return self._first_order.violation_is_stationary(tolerance)
+
+    def escape(self, status: Status) -> Step | None:
+        state, last = self._state, self._state.last
+        if self.gives_up or status is Status.UNBOUNDED:
+            return None
+        # An unshifted Newton step has shown the inertia of a minimum, unless it held a bound that
+        # x may as well leave.
+        if (
+            status.success
+            and last.kind == "newton"
+            and not (last.shift or state.errors.weak_bounds)
+        ):
+            return None
+        return curvature_step(state)

@@ -1,0 +1,94 @@
+"""The evidence on which the active-set steps make way for the interior phase. All is counted."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from casadi_mp.algorithm.iterate.start import nudged
+from casadi_mp.algorithm.iterate.state import State
+
+# Factorisations that may be spent without halving the KKT error: a few, and as many more as cost
+# `_CHEAP_WORK` multiplications. An interior solve takes about 30.
+_FEW_FACTORISATIONS, _CHEAP_WORK = 6, 5e5
+# More where the interior phase has less to offer: from given multipliers, and with bounds alone.
+_MORE_FACTORISATIONS = 60
+_FREE_FACTORISATIONS = 3  # in each iteration; the interior phase needs about as many
+POOR_LENGTH = 0.1  # α
+_MOST_POOR_STEPS = 4.0  # at infeasible points; more where they are cheap
+_FACTORISATIONS_PER_POOR_STEP, _MOST_CHEAP_POOR_STEPS = 20.0, 20.0
+_PROBE = 0.1  # of the size of x
+_CREEPING, _CREEPING_COST = 1e-6, 0.5  # a relative change in f; what such a feasible step counts
+_FORGIVEN = 0.5  # poor steps, for each good one
+_LAST_TRY_FACTORISATIONS, _LAST_TRY_WORK, _LAST_TRY_POOR_STEPS = 100, 5e6, 100.0
+
+
+class Patience:
+    """Sets the ladder's allowance of factorisations, and counts the poor steps."""
+
+    def __init__(self, state: State, factorisations: float, poor_steps: float) -> None:
+        self._state, self._grant, self._most_poor_steps = state, factorisations, poor_steps
+        self._poor_steps, self._least_error = 0.0, math.inf
+        self._f = math.nan
+
+    @classmethod
+    def for_first_try(cls, state: State, is_warm: bool) -> Patience:
+        # Whoever names a QP solver wants it to be used.
+        usual = _FEW_FACTORISATIONS if state.options.qp_solver == "auto" else math.inf
+        cheap = _CHEAP_WORK / state.ladder.sweep_cost
+        poor_steps = _MOST_POOR_STEPS + min(
+            cheap / _FACTORISATIONS_PER_POOR_STEP, _MOST_CHEAP_POOR_STEPS
+        )
+        is_favoured = is_warm or state.model.size == state.model.n
+        return cls(state, usual + cheap + is_favoured * _MORE_FACTORISATIONS, poor_steps)
+
+    @classmethod
+    def for_last_try(cls, state: State) -> Patience:
+        """Bounded, so that a truly infeasible model is told soon."""
+        return cls(
+            state,
+            _LAST_TRY_FACTORISATIONS + _LAST_TRY_WORK / state.ladder.sweep_cost,
+            _LAST_TRY_POOR_STEPS,
+        )
+
+    def has_run_out(self) -> bool:
+        """Call it once at each iterate."""
+        state, last, ladder = self._state, self._state.last, self._state.ladder
+        error = state.errors.worst
+        is_creeping = abs(state.point.f - self._f) <= _CREEPING * abs(self._f)
+        self._f = state.point.f
+        if error <= self._least_error / 2:
+            is_creeping = False
+            self._least_error = error
+            ladder.allow(self._grant)
+        else:
+            ladder.allow_more(_FREE_FACTORISATIONS)
+        if is_creeping and state.point.violation <= state.options.tol:
+            self._poor_steps += _CREEPING_COST
+        elif last.kind == "newton" and last.alpha >= POOR_LENGTH:
+            self._poor_steps = max(0.0, self._poor_steps - _FORGIVEN)
+        elif last.kind not in ("start", "restart") and state.point.violation > state.options.tol:
+            self._poor_steps += 1
+        return self._poor_steps >= self._most_poor_steps
+
+    def relents(self) -> bool:
+        """Lift the allowance if the model is itself a QP, which one step then solves."""
+        state = self._state
+        if self._grant == math.inf or state.iteration or not _is_quadratic(state):
+            return False
+        self._grant = math.inf
+        state.ladder.allow(math.inf)
+        return True
+
+
+def _is_quadratic(state: State) -> bool:
+    """Judged by whether the Jacobian and the exact H are the same at a second point."""
+    model, point = state.model, state.point
+    if state.options.hessian_approximation != "exact":
+        return False
+    other = model.point_at(nudged(model, point.x, _PROBE, 1 / state.scaling.variables))
+    if not model.differentiate(other) or not np.array_equal(other.jacobian, point.jacobian):
+        return False
+    there = state.hessian.values(other, state.multipliers).copy()
+    return np.array_equal(there, state.hessian.values(point, state.multipliers))

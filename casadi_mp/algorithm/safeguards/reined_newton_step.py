@@ -1,0 +1,52 @@
+"""Step 2 with H shifted where p would run off along a flat direction."""
+
+from __future__ import annotations
+
+from casadi_mp.algorithm.iterate.state import State
+from casadi_mp.algorithm.paper.arc import ArmijoSearch
+from casadi_mp.algorithm.paper.newton_step import NewtonStep
+from casadi_mp.algorithm.safeguards.guarded_search import LONG_STEP
+from casadi_mp.qp.convexify import SHIFT_GROWTH
+from casadi_mp.qp.program import QpSolution
+
+_MOST_SHIFTS = 3
+_ABSURD_STEP = 1e10  # times the size of x
+_REACH_GROWTH, _LONGEST_REACH = 10.0, LONG_STEP / 4
+_JUMP = 4.0  # times the last step
+
+
+class ReinedNewtonStep(NewtonStep):
+    def __init__(self, state: State, search: type[ArmijoSearch]) -> None:
+        super().__init__(state, search)
+        self._reach = 1.0  # the length, over the size of x, to which a runaway step is brought
+
+    def _solve(self) -> QpSolution | None:
+        """A long step that the constraints demand is left as it is."""
+        state, ladder = self._state, self._state.ladder
+        if (solution := ladder.solve()) is None:
+            return None
+        length = state.model.residuals.length(solution.step)
+        for _ in range(_MOST_SHIFTS):
+            if length <= state.size or (shift := self._shortening_shift(solution, length)) is None:
+                break
+            if (shorter := ladder.solve(shift)) is None:
+                # Rounding in an absurdly long step can hide that the QP is infeasible.
+                return ladder.solve(solution.shift) if length < _ABSURD_STEP * state.size else None
+            before, length = length, state.model.residuals.length(shorter.step)
+            if length > before / 2:
+                return ladder.solve(solution.shift) if length > LONG_STEP * state.size else shorter
+            solution = shorter
+        return solution
+
+    def _shortening_shift(self, solution: QpSolution, length: float) -> float | None:
+        state, last = self._state, self._state.last
+        if length > LONG_STEP * state.size and (
+            slope := abs(float(state.point.gradient @ solution.step))
+        ):
+            wanted = self._reach * state.size
+            self._reach = min(_REACH_GROWTH * self._reach, _LONGEST_REACH)
+            square = state.ladder.curvature_along(solution.step)[1]
+            return max(SHIFT_GROWTH * solution.shift, slope / square * length / wanted)
+        # A shift that barely makes H convex gives a long step that means nothing.
+        jumps = last.kind == "newton" and length > _JUMP * last.alpha * last.length
+        return SHIFT_GROWTH * solution.shift if jumps and solution.shift else None

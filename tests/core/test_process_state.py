@@ -1,0 +1,109 @@
+"""What a solve does to the process around it: imports, the collector, NumPy's errors and forks."""
+
+import gc
+import os
+import shutil
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+from core_support import QUIET, hs071, pendulum, solve
+
+import casadi_mp
+from casadi_mp import compiled
+from casadi_mp.qp import osqp_rung
+
+
+def run_python(program):
+    folder = Path(__file__).parent
+    command = [sys.executable, "-c", f"import sys; sys.path.append({str(folder)!r})\n{program}"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def test_the_import_loads_no_heavy_library():
+    program = "import casadi_mp\nprint([m for m in ('scipy', 'osqp', 'feral') if m in sys.modules])"
+    assert run_python(program) == "[]"
+
+
+def test_a_call_imports_nothing():
+    program = """
+from core_support import *
+for options in ({}, {"method": "arc"}, {"qp_solver": "osqp-first"}):
+    nlp, arguments = pendulum(100)
+    solver = ca.nlpsol("s", "mayne_polak", nlp, {"mayne_polak": {**QUIET, **options}})
+    before = set(sys.modules)
+    solver(**arguments)
+    assert set(sys.modules) == before, set(sys.modules) - before
+print("none")
+"""
+    assert run_python(program).endswith("none")
+
+
+def test_no_collection_runs_between_the_iterates():
+    nlp, arguments = pendulum(50)
+    solver, enabled = casadi_mp.Solver(nlp), []
+
+    def on_output(text):
+        if "active-set" in text or "interior" in text:
+            enabled.append(gc.isenabled())
+
+    solver.solve(**arguments, output=on_output)
+    assert enabled[:3] == [False] * 3
+    assert gc.isenabled()
+
+
+def test_a_collector_that_was_off_stays_off():
+    nlp, arguments = hs071()
+    gc.disable()
+    try:
+        solve(nlp, **arguments)
+        assert not gc.isenabled()
+    finally:
+        gc.enable()
+
+
+def test_a_nested_solve_leaves_numpys_error_state():
+    nlp, arguments = hs071()
+    with np.errstate(all="raise"):
+        before = np.geterr()
+        casadi_mp.Solver(nlp).solve(**arguments, output=lambda _: solve(nlp, **arguments))
+        assert np.geterr() == before
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_child_forked_while_another_thread_is_in_osqp_can_use_osqp(monkeypatch):
+    nlp, arguments = hs071()
+    solver = casadi_mp.Solver(nlp, {**QUIET, "qp_solver": "osqp-first"})
+    inside, real = threading.Event(), osqp_rung.osqp.OSQP.solve
+
+    def slow(self, **named):
+        if not inside.is_set():
+            inside.set()
+            threading.Event().wait(0.3)
+        return real(self, **named)
+
+    monkeypatch.setattr(osqp_rung.osqp.OSQP, "solve", slow)
+    thread = threading.Thread(target=lambda: solver.solve(**arguments))
+    thread.start()
+    assert inside.wait(60)
+    if (child := os.fork()) == 0:
+        threading.Timer(30, os._exit, [2]).start()
+        os._exit(0 if solver.solve(**arguments).success else 1)
+    thread.join()
+    assert os.waitpid(child, 0)[1] == 0
+
+
+def test_an_edit_to_the_algorithm_outdates_its_compiled_copy(tmp_path):
+    package = Path(casadi_mp.__file__).parent
+    for source in compiled.sources(package):
+        (copy := tmp_path / source.relative_to(package)).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(source, copy)
+    assert compiled.checksum(tmp_path) == compiled.checksum(package)
+    with (tmp_path / "algorithm" / "loop.py").open("a") as loop:
+        loop.write("\n")
+    assert compiled.checksum(tmp_path) != compiled.checksum(package)

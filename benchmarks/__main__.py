@@ -6,11 +6,13 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
+from benchmarks.applied.part import applied
 from benchmarks.control.models import MODELS
 from benchmarks.control.transcription import METHODS
 from benchmarks.cute import corpus_findings, solve_corpus
 from benchmarks.growth import growth
 from benchmarks.mpc import mpc
+from benchmarks.real_time import real_time
 from benchmarks.report import summary
 from benchmarks.results import Runs
 from benchmarks.settings import Settings
@@ -20,19 +22,26 @@ from casadi_mp.cli.arguments import count, seconds
 from casadi_mp.comparison.plots import performance_profile, pyplot
 
 _CORPUS_PARTS = ("small", "large")
-_CONTROL_PARTS = {"mpc": mpc, "cold": trajectories, "growth": growth}
+_MODEL_PARTS = {
+    "applied": applied,
+    "mpc": mpc,
+    "real-time": real_time,
+    "cold": trajectories,
+    "growth": growth,
+}
 
 
 def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     add, usual = parser.add_argument, Settings()
     add("--corpus", type=Path, help="a folder of .nl files, for the parts small and large")
-    add("--parts", nargs="+", choices=[*_CORPUS_PARTS, *_CONTROL_PARTS], help="default: all")
+    add("--parts", nargs="+", choices=[*_CORPUS_PARTS, *_MODEL_PARTS], help="default: all")
     add("--peers", nargs="+", choices=SOLVERS[1:], default=SOLVERS[1:])
     add("--models", nargs="+", choices=MODELS)
     add("--methods", nargs="+", choices=METHODS)
     add("--samples", type=count, default=usual.samples, help="of each MPC loop")
     add("--stages", type=count, nargs=3, default=usual.stages, help="cold takes the middle one")
+    add("--sizes", type=count, nargs="+", default=usual.sizes, help="of the applied models")
     add("--time-limit", type=seconds, default=usual.time_limit, help="for a solve or an MPC loop")
     add(
         "--peer-time-limit",
@@ -44,7 +53,7 @@ def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     arguments = parser.parse_args(argv)
     arguments.parts = arguments.parts or [
         *(_CORPUS_PARTS if arguments.corpus else ()),
-        *_CONTROL_PARTS,
+        *_MODEL_PARTS,
     ]
     uses_corpus = any(part in _CORPUS_PARTS for part in arguments.parts)
     if uses_corpus and not (arguments.corpus and arguments.corpus.is_dir()):
@@ -68,6 +77,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         given.stages,
         given.time_limit,
         given.peer_time_limit,
+        given.sizes,
     )
     parts = []
     corpus_runs: list[Runs] = []
@@ -77,7 +87,7 @@ def main(argv: Sequence[str] | None = None) -> None:
             corpus_runs += results.values()
             parts.append(corpus_findings(results, settings, part == "small"))
         else:
-            parts.append(_CONTROL_PARTS[part](settings))
+            parts.append(_MODEL_PARTS[part](settings))
         print(*parts[-1].details, sep="\n\n", end="\n\n", flush=True)
     print(summary(parts, settings))
     if given.profile and corpus_runs:

@@ -14,6 +14,7 @@ from benchmarks.results import (
     setup_times,
     solve_times,
     titled,
+    worst_ratio,
 )
 from benchmarks.settings import Settings
 from benchmarks.solvers import options
@@ -60,6 +61,7 @@ def corpus_findings(results: dict[str, Runs], settings: Settings, small: bool) -
     return Findings(
         [
             ratio_target(work, times, settings.solvers, "ipopt", 0.25 if small else 0.8),
+            worst_ratio(times, settings.solvers),
             ratio_target("  iterations + 1", iterations, settings.solvers, "ipopt", 0.7),
         ],
         [verdict_table(work, results)],

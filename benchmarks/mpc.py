@@ -11,7 +11,7 @@ import casadi as ca
 
 from benchmarks.control.closed_loop import WARM_STARTS, closed_loop
 from benchmarks.control.transcription import ControlProblem, mpc_problem
-from benchmarks.results import Findings, Target, ratio_target, ratios, titled
+from benchmarks.results import Findings, Target, ratio_target, ratios, titled, worst_ratio
 from benchmarks.settings import Settings, progress
 from benchmarks.solvers import OURS, build, control_options
 from casadi_mp.comparison.isolation import allow, isolated
@@ -139,7 +139,8 @@ def mpc(settings: Settings) -> Findings:
         for s in solvers
     }
     findings.targets += [
-        ratio_target("Warm MPC, per sample", costs, solvers, "fatrop", 0.5),
+        ratio_target("Warm MPC, per sample", costs, solvers, "fatrop", 0.2),
+        worst_ratio(costs, solvers),
         Target(
             "  unsolved + not reached",
             "none",

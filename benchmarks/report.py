@@ -12,6 +12,7 @@ import casadi as ca
 
 from benchmarks.results import Findings, ratio_target, titled
 from benchmarks.settings import LONG_FACTOR, Settings
+from casadi_mp.compiled import is_in_use
 
 _LEGEND = """\
 r× is the geometric mean of mayne_polak's cost over the column's, where both solved.
@@ -27,6 +28,7 @@ def machine() -> str:
     return (
         f"{models[0] if models else platform.machine()}, one thread of {os.cpu_count()}; "
         f"Python {platform.python_version()}, CasADi {ca.CasadiMeta.version()}"
+        + ("" if is_in_use() else "; mayne_polak's algorithm is NOT COMPILED")
     )
 
 

@@ -62,6 +62,12 @@ def ratio_target(
     return Target(work, f"≤ {at_most:g}× {reference}", cells, met)
 
 
+def worst_ratio(costs: Sequence[Mapping[str, float | None]], solvers: Sequence[str]) -> Target:
+    peers = {solver: ratios(costs, solver) for solver in solvers if solver != OURS}
+    cells = {solver: f"{max(shared):.3g}×" for solver, shared in peers.items() if shared}
+    return Target("  worst ratio", "", cells, None)
+
+
 def solve_times(runs: Runs) -> dict[str, float | None]:
     return {solver: run.solve_time if run.solved else None for solver, run in runs.items()}
 

@@ -27,6 +27,7 @@ class Settings:
     stages: Sequence[int] = (200, 2_000, 20_000)
     time_limit: float = 20.0
     peer_time_limit: float = 0.5
+    sizes: Sequence[int] = (100, 400)  # of the applied models
 
     def seconds(self, solver: str, reference: str = "ipopt") -> float:
         """The peers that no target names get less time, or they would take hours."""

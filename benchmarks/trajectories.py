@@ -11,6 +11,7 @@ from benchmarks.results import (
     setup_times,
     solve_times,
     titled,
+    worst_ratio,
 )
 from benchmarks.settings import LONG_FACTOR, Settings, progress
 from benchmarks.solvers import control_options
@@ -37,7 +38,10 @@ def trajectories(settings: Settings) -> Findings:
     times = [solve_times(runs) for runs in results.values()]
     rows = [[name, *map(outcome, runs.values())] for name, runs in results.items()]
     return Findings(
-        [ratio_target(work, times, settings.solvers, "ipopt", 1)],
+        [
+            ratio_target(work, times, settings.solvers, "ipopt", 1),
+            worst_ratio(times, settings.solvers),
+        ],
         [titled(work, [["", *settings.solvers], *rows])],
         [line for name, runs in results.items() for line in losses(f"Cold {name}", runs)],
         [setup_times(runs) for runs in results.values()],

@@ -30,7 +30,13 @@ def shifted(values: ca.DM, width: int) -> ca.DM:
 
 
 figure, (above, below) = plt.subplots(2, sharex=True, layout="constrained")
-for name, options, style in [("mayne_polak", {}, "-"), ("ipopt", warm_ipopt, "--")]:
+controllers = {
+    "mayne_polak": ("mayne_polak", {}, "-"),
+    # For a hard deadline: one step in each sample, which converges as the loop goes on.
+    "real-time": ("mayne_polak", {"real_time_steps": 1}, ":"),
+    "ipopt": ("ipopt", warm_ipopt, "--"),
+}
+for label, (name, options, style) in controllers.items():
     solver = ca.nlpsol(
         "mpc",
         name,
@@ -38,7 +44,7 @@ for name, options, style in [("mayne_polak", {}, "-"), ("ipopt", warm_ipopt, "--
         {name: {"print_level": 0, **options}, "print_time": False, "error_on_fail": True},
     )
     random, now, guess = np.random.default_rng(0), ca.DM([2, 0]), {}
-    positions, milliseconds = [], []
+    positions, milliseconds, cost = [], [], 0.0
     for _ in range(SAMPLES):
         started = time.perf_counter()
         solution = solver(p=now, lbx=-limit, ubx=limit, lbg=0, ubg=0, **guess)
@@ -49,10 +55,12 @@ for name, options, style in [("mayne_polak", {}, "-"), ("ipopt", warm_ipopt, "--
             "lam_g0": shifted(solution["lam_g"], 2),
         }
         now = advance(now, solution["x"][0]) + random.normal(0, 0.01, 2)
+        cost += float(ca.sumsqr(now) + solution["x"][0] ** 2)
         positions.append(float(now[0]))
-    above.plot(positions, style, label=name)
+    above.plot(positions, style, label=label)
     below.semilogy(milliseconds, style)
-    print(f"{name:12} median {np.median(milliseconds):.2f} ms, worst {max(milliseconds):.2f} ms")
+    times = f"median {np.median(milliseconds):.2f} ms, worst {max(milliseconds):.2f} ms"
+    print(f"{label:12} {times}, closed-loop cost {cost:.3f}")
 
 above.set(ylabel="position", title="Closed-loop MPC; the first sample is a cold start")
 above.legend()

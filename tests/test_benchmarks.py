@@ -14,11 +14,14 @@ from scipy.integrate import solve_ivp
 ROOT = Path(__file__).parent.parent
 sys.path.append(str(ROOT))  # the benchmarks are not installed with the package
 
+from benchmarks.applied.models import MODELS as APPLIED  # noqa: E402
 from benchmarks.control.closed_loop import WARM_STARTS, closed_loop  # noqa: E402
 from benchmarks.control.transcription import METHODS, MODELS, mpc_problem, trajectory_problem  # noqa: E402
 from benchmarks.growth import growth_per_decade  # noqa: E402
 from benchmarks.results import losses, ratio_target  # noqa: E402
 from benchmarks.solvers import build, control_options, options  # noqa: E402
+from casadi_mp.comparison.kkt import KktCheck  # noqa: E402
+from casadi_mp.comparison.problem import nlp_problem  # noqa: E402
 from casadi_mp.comparison.run import Run  # noqa: E402
 
 
@@ -64,6 +67,19 @@ def test_a_trajectory_obeys_its_plant_and_meets_its_bounds(name, method):
     fatrop = build("fatrop", problem.nlp, control_options("fatrop", problem.arguments))
     fatrop(**{**problem.arguments, "x0": solution["x"]})
     assert fatrop.stats()["nx"] == [states] * (stages + 1)
+
+
+@pytest.mark.parametrize("name", APPLIED)
+def test_an_applied_model_is_solved_from_its_crude_start(name):
+    nlp, arguments = APPLIED[name](30)
+    ours, ipopt = (build(solver, nlp, options(solver)) for solver in ("mayne_polak", "ipopt"))
+    found = ours(**arguments)
+    assert ours.stats()["success"], ours.stats()["message"]
+    assert KktCheck(nlp_problem(nlp, arguments))(found).errors.verdict(True) == "solved"
+    # There are many local optima, so IPOPT sets out from ours, and must find none better nearby.
+    nearby = ipopt(**{**arguments, "x0": found["x"]})
+    if ipopt.stats()["success"]:
+        assert float(found["f"]) <= float(nearby["f"]) + 1e-3 * max(1, abs(float(found["f"])))
 
 
 @pytest.mark.parametrize("warm_start", WARM_STARTS)
@@ -117,10 +133,11 @@ def test_each_kind_of_loss_is_listed(ours, words):
 
 def test_one_command_prints_every_row(corpus):
     small = "--models vehicle --methods shooting --samples 2 --stages 10 20 40 --peers ipopt fatrop"
+    small += " --sizes 12"
     done = run("benchmarks", "--corpus", corpus, "--profile", corpus / "p.svg", *small.split())
     assert done.returncode == 0, done.stderr
     rows = ("size ≤ 100", "size > 100", "per sample", "20 stages", "Time per iteration", "Memory")
-    for row in (*rows, "Peak memory", "Constructing"):
+    for row in (*rows, "Peak memory", "Constructing", "Applied", "real-time step", "loop cost"):
         assert re.search(rf"{row}.* (met|MISSED)$", done.stdout, re.MULTILINE), row
     assert re.search(r"per sample +8/8 +\S+ \(8/8\) +\S+ \(8/8\)", done.stdout)
     assert "ipopt (2 solved)" in (corpus / "p.svg").read_text()

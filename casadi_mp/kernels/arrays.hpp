@@ -45,7 +45,7 @@ struct NumpyArray {
 template <typename T>
 class ArrayView {
  public:
-  ArrayView(nb::handle array, size_t size) {
+  ArrayView(nb::handle array, size_t size) : owner_(nb::borrow(array)) {
     buffer_.obj = nullptr;
     if (std::is_same_v<T, double> && (buffer_.buf = NumpyArray::data(array, size))) return;
     if (PyObject_GetBuffer(array.ptr(), &buffer_, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)) {
@@ -64,6 +64,7 @@ class ArrayView {
   operator T*() const { return static_cast<T*>(buffer_.buf); }
 
  private:
+  nb::object owner_;  // the array may be a temporary
   Py_buffer buffer_;
 };
 using View = ArrayView<double>;

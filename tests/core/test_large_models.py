@@ -87,6 +87,7 @@ def test_heavy_fill(monkeypatch):
     assert result.success
     np.testing.assert_allclose(result.x, truth, atol=1e-8)
     assert m in inertias
+    assert solve(nlp, lbg=bounds, ubg=bounds).history == result.history
 
 
 @pytest.mark.parametrize("kind", [ca.SX, ca.MX])

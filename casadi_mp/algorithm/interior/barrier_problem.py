@@ -22,6 +22,7 @@ _LEAST_MU = 1e-3  # times tol, in the units of the model and of the objective al
 # The unit of f is raised when its slope has outgrown it so far: by at most so much, and so often.
 _OUTGROWN, _LARGEST_RAISE, _MOST_RAISES = 100.0, 1e4, 3
 _WILD_MULTIPLIER = 1e3  # a fitted one above this, in scaled units, is worse than none
+_ROUNDING_STEP = 1e-10  # relative to x; after it, only rounding keeps the error up
 _TERMS_SHARE = 1e-2  # an entry of ∇L is judged against this share of its terms, if that is large
 
 
@@ -97,6 +98,9 @@ class BarrierProblem:
         level, error = self.level, self._measure(point)
         self.is_stagnant = error > self._error / 2 and self._slow_before
         self._slow_before, self._error = error > self._error / 2, error
+        last, size = self._state.last, self._state.size
+        if self.is_stagnant and last.alpha == 1 and last.length <= _ROUNDING_STEP * size:
+            error = min(error, _SOLVED_WITHIN * level)
         while error <= _SOLVED_WITHIN * level and level > self._least_level:
             level = min(_MU_CUT * level, level**_MU_POWER)
         level = max(level, self._least_level)

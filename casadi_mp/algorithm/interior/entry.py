@@ -13,6 +13,7 @@ Entry = tuple[BarrierProblem, Step]
 
 # How far the start is moved inside its bounds, and the first μ in units of the objective.
 _PUSH, _LEVEL = 5e-2, 0.1
+_GENTLE_PUSH = 5e-3  # a start just off its bound, such as a time step, is meant to be there
 _CENTRAL_PUSH, _CENTRAL_LEVEL = 0.2, 10.0
 _SYMMETRY_BREAKING = 1e-2  # the size of the uneven nudge that a central start gets
 _NEAR = 1e-3  # the scaled KKT error below which the iterate is worth keeping
@@ -27,7 +28,8 @@ def cold(state: State, start: Point, central: bool = False) -> Entry | None:
     x, units = start.x, 1 / state.scaling.variables
     if central:
         x = nudged(model, x, _SYMMETRY_BREAKING, units)
-    point = model.point_at(moved_inside(model, x, push, units))
+    pushes = push, push if central else _GENTLE_PUSH
+    point = model.point_at(moved_inside(model, x, pushes, units))
     if point.violation == math.inf or not model.differentiate(point):
         return None
     state.restart_at(point)

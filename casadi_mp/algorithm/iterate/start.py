@@ -21,16 +21,16 @@ def nudged(model: Model, x: Vector, size: float, units: Vector | float) -> Vecto
     return np.where((lower < x + distance) & (x + distance < upper), x + distance, x - distance)
 
 
-def moved_inside(model: Model, x: Vector, share: float, units: Vector) -> Vector:
-    """x kept from each bound by `share` of the range, or of the size there if that is less."""
+def moved_inside(model: Model, x: Vector, shares: tuple[float, float], units: Vector) -> Vector:
+    """x kept from each bound by a share of the range, or of the size there if that is less.
+
+    `shares` has that for an x on the bound, and that for an x off it.
+    """
     lower, upper = model.lower[: model.n], model.upper[: model.n]
-    margins = [
-        share
-        * np.minimum(
-            np.where(np.isfinite(bound), np.maximum(units, np.abs(bound)), 0), upper - lower
-        )
-        for bound in (lower, upper)
-    ]
+    margins = []
+    for bound in (lower, upper):
+        size = np.where(np.isfinite(bound), np.maximum(units, np.abs(bound)), 0)
+        margins.append(np.where(x == bound, shares[0], shares[1]) * np.minimum(size, upper - lower))
     return np.minimum(np.maximum(x, lower + margins[0]), upper - margins[1])
 
 

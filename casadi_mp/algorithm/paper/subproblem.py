@@ -15,6 +15,8 @@ _SHARE_OF_TOL, _ROUGHEST = 1e-2, 1e-5
 def subproblem(state: State, hessian: Vector) -> Qp:
     point, model = state.point, state.model
     wanted = _SHARE_OF_TOL * state.ladder.settings.tolerance / max(state.errors.worst, TINY)
+    if state.options.real_time_steps:
+        wanted = _ROUGHEST  # the step leaves larger errors than that anyway
     return Qp(
         hessian,
         point.gradient,

@@ -21,7 +21,7 @@ _FACTORISATIONS_PER_POOR_STEP, _MOST_CHEAP_POOR_STEPS = 20.0, 20.0
 _PROBE = 0.1  # of the size of x
 _CREEPING, _CREEPING_COST = 1e-6, 0.5  # a relative change in f; what such a feasible step counts
 _FORGIVEN = 0.5  # poor steps, for each good one
-_LAST_TRY_FACTORISATIONS, _LAST_TRY_WORK, _LAST_TRY_POOR_STEPS = 100, 5e6, 100.0
+_LATER_TRY_FACTORISATIONS, _LATER_TRY_WORK, _LATER_TRY_POOR_STEPS = 100, 5e6, 100.0
 
 
 class Patience:
@@ -44,12 +44,12 @@ class Patience:
         return cls(state, usual + cheap + is_favoured * _MORE_FACTORISATIONS, poor_steps)
 
     @classmethod
-    def for_last_try(cls, state: State) -> Patience:
+    def for_later_try(cls, state: State) -> Patience:
         """Bounded, so that a truly infeasible model is told soon."""
         return cls(
             state,
-            _LAST_TRY_FACTORISATIONS + _LAST_TRY_WORK / state.ladder.sweep_cost,
-            _LAST_TRY_POOR_STEPS,
+            _LATER_TRY_FACTORISATIONS + _LATER_TRY_WORK / state.ladder.sweep_cost,
+            _LATER_TRY_POOR_STEPS,
         )
 
     def has_run_out(self) -> bool:

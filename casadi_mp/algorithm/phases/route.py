@@ -1,8 +1,9 @@
-"""The order of the tries. There are at most five, so the phase changes finitely often.
+"""The order of the tries. There are at most seven, so the phase changes finitely often.
 
 The active-set steps go first. If they fail or give up, the interior phase goes on from where they
-are if that is near a solution, and else from the user's start; then from a more central start.
-Active-set steps that gave up early get the last try.
+are if that is near a solution, and else from the user's start. If it crawls, the active-set steps
+resume, and hand over again where they get to. Then comes a more central start. Active-set steps
+that gave up early get the last try.
 """
 
 from __future__ import annotations
@@ -98,11 +99,16 @@ class Route:
         yield self._enter(entry.cold(state, self._start.point))
         crawled = self.phase.gives_up
         if left_early and crawled:
-            yield self._resume(left)
+            yield self._resume(left, is_bounded=True)
+            left_early = self.phase.gives_up
+            if left_early and state.point is not left.point:
+                left = Step("restart", state.point, state.multipliers)
+                is_near = entry.is_near_a_solution(state)
+                yield self._enter(entry.warm(state) if is_near else entry.cold(state, state.point))
         if not any(feasible for _, feasible in self._ends):
             yield from self._central_try()
-        if left_early and not crawled:
-            yield self._resume(left)
+        if left_early:
+            yield self._resume(left, self._seems_infeasible())
 
     def _central_try(self) -> Iterator[Step | None]:
         yield self._enter(entry.cold(self._state, self._start.point, central=True), is_last=True)
@@ -114,14 +120,15 @@ class Route:
         self.phase = InteriorPhase(self._state, problem, is_last)
         return step
 
-    def _resume(self, left: Step) -> Step:
-        state, endings = self._state, [end.ending for end, _ in self._ends]
-        seems_infeasible = any(each and each.status is Status.INFEASIBLE for each in endings)
+    def _resume(self, left: Step, is_bounded: bool) -> Step:
+        state = self._state
         state.restart_at(left.point)
-        self.phase = ActiveSetPhase(
-            state, Patience.for_last_try(state) if seems_infeasible else None
-        )
+        self.phase = ActiveSetPhase(state, Patience.for_later_try(state) if is_bounded else None)
         return left
+
+    def _seems_infeasible(self) -> bool:
+        endings = [end.ending for end, _ in self._ends]
+        return any(each and each.status is Status.INFEASIBLE for each in endings)
 
     def _rank(self, end: tuple[Step, bool]) -> tuple[int, float]:
         """Solutions, then feasible ends, by their objective; then the others by their violation."""

@@ -21,7 +21,7 @@ def degenerates(state: State) -> bool:
     if model.size == model.n or not point.gradient.any():
         return False
     is_weak = np.abs(state.multipliers[: model.n]) <= _NO_MULTIPLIER * state.scaling.slope * scales
-    inside = np.where(is_weak, moved_inside(model, point.x, _PUSH, 1 / scales), point.x)
+    inside = np.where(is_weak, moved_inside(model, point.x, (_PUSH, _PUSH), 1 / scales), point.x)
     moved = model.point_at(inside)
     if moved.violation == np.inf or not model.differentiate(moved):
         return False

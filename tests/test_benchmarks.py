@@ -149,6 +149,11 @@ def test_the_other_peers_run_too(corpus):
         assert re.search(rf"^{peer} +1 ", done.stdout, re.MULTILINE), done.stdout + done.stderr
 
 
+def test_osqp_first_gives_every_qp_to_osqp(corpus):
+    done = run("benchmarks.qp_rungs", corpus)
+    assert re.search(r"osqp-first +1/1 +\S+ +0.0% +100.0% +0.0%", done.stdout), done.stderr
+
+
 def test_random_starts_count_five_runs_of_the_small_problem(corpus):
     done = run("benchmarks.random_starts", corpus)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -70,6 +70,11 @@ def assert_solves_hs71(folder, python):
     assert float(run(folder, python, "-c", WITH_PYOMO).stdout) == pytest.approx(OPTIMUM, abs=1e-7)
 
 
+def is_compiled(folder, python):
+    program = "from casadi_mp.algorithm import loop; print(loop.__file__)"
+    return run(folder, python, "-c", program).stdout.strip().endswith(".so")
+
+
 def build_offline(source, casadi_source, succeed=True, **variables):
     """Builds a source distribution, and a wheel from that."""
     command = (sys.executable, "-m", "build", "--no-isolation")
@@ -122,6 +127,7 @@ def test_what_the_wheel_holds(wheel):
 def test_the_wheel_serves_each_casadi_with_no_compiler(wheel, python, version, tmp_path):
     reinstall(python, wheel, version, CC="false", CXX="false")
     assert_solves_hs71(tmp_path, python)
+    assert is_compiled(tmp_path, python)
 
 
 @pytest.mark.parametrize("version", ["3.7.1", "3.6.4"])
@@ -152,7 +158,9 @@ def test_a_git_url_for_one_version(source, python, tmp_path):
     run(repository, "git", "init")
     run(repository, "git", "add", ".")
     run(repository, "git", *author, "commit", "--no-gpg-sign", "-m", "Snapshot")
-    reinstall(python, f"git+{repository.as_uri()}", "3.6.7", CASADI_MP_CASADI_VERSION="3.6.7")
+    settings = {"CASADI_MP_CASADI_VERSION": "3.6.7", "CASADI_MP_COMPILED": "0"}
+    reinstall(python, f"git+{repository.as_uri()}", "3.6.7", **settings)
+    assert not is_compiled(tmp_path, python)
     installed = next(python.parents[1].glob("lib/*/site-packages/casadi_mp/plugin"))
     assert not list(installed.glob("_nlpsol-3.8*"))
     assert_solves_hs71(tmp_path, python)

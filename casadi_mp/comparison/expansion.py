@@ -73,8 +73,12 @@ class Expansion:
     objective_curvature: Vector  # along each variable, at the start
 
     def curvature(self) -> Vector:
-        """Along each variable. The lesser of two, since that of x log x near 0 holds only there."""
-        return np.minimum(self.start.hessian.diagonal(), self.end.hessian.diagonal())
+        """Along each variable. The lesser of two, since that of x log x near 0 holds only there.
+
+        A start at an inflection says nothing.
+        """
+        start, end = self.start.hessian.diagonal(), self.end.hessian.diagonal()
+        return np.where(start > 0, np.minimum(start, end), end)
 
     def pull(self) -> Vector:
         """The size of the multipliers' terms in each entry of ∇L."""

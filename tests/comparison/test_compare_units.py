@@ -174,3 +174,10 @@ def test_the_summary_never_favours_the_worse_objective(objective, feasibility, s
         Run("b", "failed", objective=objective, feasibility=feasibility),
     ]
     assert Comparison(runs).summary.startswith(summary)
+
+
+def test_the_tail_of_an_objective_that_starts_at_an_inflection_passes():
+    x = ca.SX.sym("x")
+    check = KktCheck(nlp_problem({"x": x, "f": x * ca.exp(-x)}, {"x0": 2}))
+    ends = ({"x": end, "lam_x": 0, "lam_g": []} for end in (5, 30))
+    assert [check(end).errors.verdict(True) for end in ends] == ["false success", "solved"]

@@ -144,7 +144,7 @@ def test_the_command_in_the_warning_works(wheel, python, version, tmp_path):
 def test_a_wheel_built_offline_for_one_version(source, python, tmp_path):
     download = ("download", "--no-deps", "--no-binary", "casadi", "casadi==3.7.2")
     run(tmp_path, sys.executable, "-m", "pip", *download)
-    build_offline(source, tmp_path / "casadi-3.7.2.tar.gz")
+    build_offline(source, tmp_path / "casadi-3.7.2.tar.gz", CASADI_MP_COMPILED="0")
     (wheel,) = source.glob("dist/*.whl")
     assert plugin_versions(wheel) == ["3.7.2"]
     reinstall(python, wheel, "3.7.2")

@@ -1,5 +1,10 @@
 """Leaves out the tests marked `slow`, unless pytest is given --all."""
 
+import signal
+
+# A run in the background inherits an ignored SIGINT, and the tests of Ctrl-C would wait for ever.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 
 def pytest_addoption(parser):
     parser.addoption("--all", action="store_true", help="also run the tests marked slow")

@@ -14,6 +14,13 @@ from casadi_mp.algorithm.stopping.termination import Termination
 def run(state: State, names: Names, report: Callable[[State], None]) -> Ending:
     """Iterate from the starting point, and `report` each iterate."""
     route = Route(state)
+    try:
+        return _iterate(state, route, names, report)
+    finally:
+        route.close()
+
+
+def _iterate(state: State, route: Route, names: Names, report: Callable[[State], None]) -> Ending:
     state.move(route.first_step())
     termination = Termination(state, names)
     while True:

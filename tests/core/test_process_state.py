@@ -57,6 +57,20 @@ def test_no_collection_runs_between_the_iterates():
     assert gc.isenabled()
 
 
+@pytest.mark.parametrize("options", [{}, {"method": "interior"}, {"max_iter": 2}])
+def test_a_solve_leaves_nothing_for_the_collector(options):
+    nlp, arguments = pendulum(50)
+    solver = casadi_mp.Solver(nlp, {**QUIET, **options})
+    solver.solve(**arguments)
+    gc.collect()
+    gc.disable()
+    try:
+        solver.solve(**arguments)
+        assert gc.collect() == 0
+    finally:
+        gc.enable()
+
+
 def test_a_collector_that_was_off_stays_off():
     nlp, arguments = hs071()
     gc.disable()

@@ -86,6 +86,10 @@ class Route:
         best = min(self._ends, key=self._rank)[0]
         return None if best is end else best
 
+    def close(self) -> None:
+        """The tries refer back to the route. That cycle would keep the solve's arrays alive."""
+        self._tries = _NO_TRIES
+
     def _needs_second_opinion(self) -> bool:
         """A cold start may be trapped on bounds where the model degenerates."""
         state = self._state

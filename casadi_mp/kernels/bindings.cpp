@@ -57,6 +57,10 @@ void bind_kkt_system(nb::module_& module) {
            [](KktSystem& kkt, handle softness, double shift) {
              return kkt.factor(View(softness, kkt.matrices.scale.size()), shift);
            })
+      .def("update",
+           [](KktSystem& kkt, handle softness) {
+             return kkt.update(View(softness, kkt.matrices.scale.size()));
+           })
       .def("solve",
            [](KktSystem& kkt, handle force, handle target, handle p, handle y, double accuracy) {
              const size_t n = kkt.matrices.n, size = kkt.matrices.scale.size();

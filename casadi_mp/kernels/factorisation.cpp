@@ -77,21 +77,33 @@ int StaticLdl<Scalar>::factor(const SparseMatrix& upper) {
   return int((this->m_diag.array() < 0).count());
 }
 
+// Eigen's own solve allocates, and searches each column for a diagonal that is not stored.
 template <typename Scalar>
 void StaticLdl<Scalar>::solve(double* vector) {
-  // Eigen's own solve allocates, and searches each column for a diagonal that is not stored.
-  const int size = int(this->m_diag.size());
+  if constexpr (std::is_same_v<Scalar, double>) {
+    solve_lower(vector);
+    solve_upper(vector);
+  } else {
+    work_.assign(vector, vector + this->m_diag.size());
+    solve_lower(work_.data());
+    solve_upper(work_.data());
+    std::copy(work_.begin(), work_.end(), vector);
+  }
+}
+
+template <typename Scalar>
+void StaticLdl<Scalar>::solve_lower(Scalar* vector) const {
+  for (int j = 0; j < this->m_diag.size(); ++j) eliminate(j, vector);
+}
+
+template <typename Scalar>
+void StaticLdl<Scalar>::solve_upper(Scalar* vector) const {
   const int *start = this->m_matrix.outerIndexPtr(), *row = this->m_matrix.innerIndexPtr();
   const Scalar* value = this->m_matrix.valuePtr();
-  work_.assign(vector, vector + size);
-  for (int j = 0; j < size; ++j) {
-    const Scalar known = work_[j];
-    for (int k = start[j]; k < start[j + 1]; ++k) work_[row[k]] -= value[k] * known;
-  }
-  for (int j = size - 1; j >= 0; --j) {
-    Scalar sum = work_[j] / this->m_diag[j];
-    for (int k = start[j + 1] - 1; k >= start[j]; --k) sum -= value[k] * work_[row[k]];
-    vector[j] = double(work_[j] = sum);
+  for (int j = int(this->m_diag.size()) - 1; j >= 0; --j) {
+    Scalar sum = vector[j] / this->m_diag[j];
+    for (int k = start[j + 1] - 1; k >= start[j]; --k) sum -= value[k] * vector[row[k]];
+    vector[j] = sum;
   }
 }
 

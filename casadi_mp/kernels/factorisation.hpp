@@ -37,9 +37,28 @@ class StaticLdl : Eigen::SimplicialLDLT<Eigen::SparseMatrix<Scalar>, Eigen::Uppe
   double analyse(const SparseMatrix& upper);
   int factor(const SparseMatrix& upper);
   void solve(double* vector);
+  // The halves of `solve`: with L, and with DLᵀ.
+  void solve_lower(Scalar* vector) const;
+  void solve_upper(Scalar* vector) const;
+  // For a vector with few nonzeros. Calls `found(index, value, pivot)` for those of the solution.
+  template <typename Found>
+  void solve_sparse_lower(Scalar* vector, Found found) const {
+    for (int j = 0; j < this->m_diag.size(); ++j) {
+      if (vector[j] == 0) continue;
+      found(j, vector[j], this->m_diag[j]);
+      eliminate(j, vector);
+    }
+  }
+  double nonzeros() const { return double(this->m_matrix.nonZeros()); }
 
  private:
-  Eigen::SparseMatrix<Scalar> copy_;  // only for a wider Scalar
+  void eliminate(int j, Scalar* vector) const {
+    const int *start = this->m_matrix.outerIndexPtr(), *row = this->m_matrix.innerIndexPtr();
+    const Scalar *value = this->m_matrix.valuePtr(), known = vector[j];
+    for (int k = start[j]; k < start[j + 1]; ++k) vector[row[k]] -= value[k] * known;
+  }
+
+  Eigen::SparseMatrix<Scalar> copy_;  // these two only for a wider Scalar
   std::vector<Scalar> work_;
 };
 

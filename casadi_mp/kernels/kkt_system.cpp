@@ -21,6 +21,9 @@ constexpr int kAlwaysDense = 32, kDenseIfPivoting = 160;
 // Multiplications per unknown above which supernodes pay for their overhead.
 constexpr double kHeavyFill = 4000;
 constexpr double kDenseSpeed = 4;  // dense multiplications in the time of a sparse one
+// What a factorisation spends on each nonzero beside its multiplications. A change in an update
+// costs about one multiplication for each.
+constexpr double kFactorPerNonzero = 8;
 constexpr double kBoost = 1e2, kGreatestBoost = 1e4;  // of the regularisation, for a wrong inertia
 constexpr double kLeastLength = 1e-4;    // of the forces, that a step's length is taken to be
 constexpr double kLeastTerms = 1e-10;    // of that length, that a row's terms are taken to be
@@ -94,11 +97,8 @@ KktSystem::Method KktSystem::choose_method() const {
   return care == kExtended ? Method::kExtended : Method::kStatic;
 }
 
-bool KktSystem::factor(const double* softness, double shift) {
-  ++factorisations;
-  shift_ = shift;
+void KktSystem::list_unknowns(const double* softness) {
   std::copy_n(softness, n_ + m_, softness_.begin());
-  unit = std::max(matrices.curvature, shift * matrices.metric_unit);
   unknowns_.clear();
   for (int j = 0; j < n_; ++j) {
     if (softness[j] > 0) unknowns_.push_back(j);
@@ -107,7 +107,17 @@ bool KktSystem::factor(const double* softness, double shift) {
   for (int i = n_; i < n_ + m_; ++i) {
     if (softness[i] < kInfinity) unknowns_.push_back(i);
   }
-  const int held_rows = int(unknowns_.size()) - free_count_;
+}
+
+bool KktSystem::factor(const double* softness, double shift) {
+  ++factorisations;
+  shift_ = shift;
+  unit = std::max(matrices.curvature, shift * matrices.metric_unit);
+  root_unit_ = std::sqrt(unit);
+  border_.clear();
+  list_unknowns(softness);
+  factored_softness_ = softness_;
+  const int held_rows = factored_rows_ = int(unknowns_.size()) - free_count_;
   method_ = choose_method();
   const auto level = [&] {
     return method_ == Method::kDense || held_rows == 0 ? int(kPivot) : care;
@@ -128,36 +138,74 @@ bool KktSystem::factor(const double* softness, double shift) {
 }
 
 int KktSystem::factor_with(int level, double dual_boost) {
-  const double root = std::sqrt(unit), dual = kDualRegularisation[level] * dual_boost;
   std::fill(weight_.begin(), weight_.end(), 0.0);
   std::fill(diagonal_.begin(), diagonal_.end(), 1.0);
-  for (int a = 0; a < free_count_; ++a) {
-    const int j = unknowns_[a];
-    double square = matrices.scale[j] * matrices.scale[j] / unit;
-    double added = (shift_ * matrices.metric[j] + 1 / softness_[j]) * square;
-    weight_[j] = matrices.scale[j] / root;
-    if (added > 1) {
-      weight_[j] /= std::sqrt(added);
-      square /= added;
-      added = 1;
-    }
-    const double curvature = std::abs(added + matrices.diagonal(j) * square);
-    const bool flat = curvature < kFlatBelow[level] && (level < kPivot || matrices.has_slope);
-    diagonal_[j] = added + (flat ? kFlatRegularisation : kPrimalRegularisation)[level];
-  }
-  // A row is scaled by the variables that can still move, or the regularisation would swamp it.
+  for (int a = 0; a < free_count_; ++a) weigh_variable(unknowns_[a], level);
   for (size_t a = free_count_; a < unknowns_.size(); ++a) {
-    const int i = unknowns_[a];
-    const double usual = 1 / (matrices.scale[i] * root);
-    double top = 0;
-    for (int k = matrices.row_start[i - n_]; k < matrices.row_start[i - n_ + 1]; ++k) {
-      top = std::max(top, std::abs(matrices.jacobian[k]) * weight_[matrices.column[k]]);
-    }
-    if (softness_[i] > top * top) top = std::sqrt(softness_[i]);
-    weight_[i] = 1 / (top > 0 ? std::max(top, kLeastRowShare * usual) : usual);
-    diagonal_[i] = -softness_[i] * weight_[i] * weight_[i] - dual;
+    weigh_row(unknowns_[a], kDualRegularisation[level] * dual_boost);
   }
   return method_ == Method::kDense ? factor_dense() : factor_sparse();
+}
+
+inline void KktSystem::weigh_variable(int j, int level) {
+  weight_[j] = matrices.scale[j] / root_unit_;
+  double square = weight_[j] * weight_[j];
+  double added = (shift_ * matrices.metric[j] + 1 / softness_[j]) * square;
+  if (added > 1) {
+    weight_[j] /= std::sqrt(added);
+    square /= added;
+    added = 1;
+  }
+  const double curvature = std::abs(added + matrices.diagonal(j) * square);
+  const bool flat = curvature < kFlatBelow[level] && (level < kPivot || matrices.has_slope);
+  diagonal_[j] = added + (flat ? kFlatRegularisation : kPrimalRegularisation)[level];
+}
+
+// A row is scaled by the variables that can still move, or the regularisation would swamp it.
+inline void KktSystem::weigh_row(int i, double regularisation) {
+  const double usual = 1 / (matrices.scale[i] * root_unit_);
+  double top = 0;
+  for (int k = matrices.row_start[i - n_]; k < matrices.row_start[i - n_ + 1]; ++k) {
+    top = std::max(top, std::abs(matrices.jacobian[k]) * weight_[matrices.column[k]]);
+  }
+  if (softness_[i] > top * top) top = std::sqrt(softness_[i]);
+  weight_[i] = 1 / (top > 0 ? std::max(top, kLeastRowShare * usual) : usual);
+  diagonal_[i] = -softness_[i] * weight_[i] * weight_[i] - regularisation;
+}
+
+bool KktSystem::update(const double* softness) {
+  if (method_ != Method::kStatic || care > kQuick || factored_rows_ == 0) return false;
+  const double size = n_ + m_, nonzeros = static_.nonzeros();
+  const double most = (sparse_cost + kFactorPerNonzero * (nonzeros + size)) / (nonzeros + size);
+  int unprepared = 0;
+  changed_.clear();
+  for (int i = 0; i < n_ + m_; ++i) {
+    if (softness[i] == factored_softness_[i]) continue;
+    const auto [hard, soft] = std::minmax(softness[i], factored_softness_[i]);
+    changed_.push_back(i);
+    unprepared += !border_.is_prepared(order_[i]);
+    if (hard > 0 || soft < kInfinity || border_.size() + unprepared > most) return false;
+  }
+  list_unknowns(softness);
+  changed_slots_.clear();
+  for (int i : changed_) {
+    if (!border_.is_prepared(order_[i])) prepare_change(i);
+    changed_slots_.push_back(order_[i]);
+  }
+  const int held_rows = int(unknowns_.size()) - free_count_;
+  if (border_.factor(changed_slots_) != held_rows - factored_rows_) return false;
+  ++factorisations;
+  return true;
+}
+
+void KktSystem::prepare_change(int i) {
+  if (weight_[i] > 0) return border_.prepare_removal(order_[i], work_);
+  i < n_ ? weigh_variable(i, kQuick) : weigh_row(i, kDualRegularisation[kQuick]);
+  std::fill(work_.begin(), work_.end(), 0.0);
+  work_[order_[i]] = diagonal_[i];
+  matrices.visit_column(
+      i, [&](int other, double value) { work_[order_[other]] += value * weight_[i] * weight_[other]; });
+  border_.prepare_entry(order_[i], work_);
 }
 
 int KktSystem::factor_dense() {
@@ -213,7 +261,7 @@ void KktSystem::add_solution(double* p, double* y) {
       dense_.solve(work_.data());
       break;
     case Method::kStatic:
-      static_.solve(work_.data());
+      is_updated() ? border_.solve(work_.data()) : static_.solve(work_.data());
       break;
     case Method::kExtended:
       extended_.solve(work_.data());

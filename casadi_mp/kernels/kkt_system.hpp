@@ -7,7 +7,7 @@
 // constraint exactly, and infinite softness leaves it out, with y_i = 0.
 #pragma once
 
-#include "factorisation.hpp"
+#include "border.hpp"
 #include "matrices.hpp"
 
 namespace casadi_mp {
@@ -19,6 +19,11 @@ class KktSystem {
   void reset();
   // True if H + shift·M is positive definite where the held constraints let p move.
   bool factor(const double* softness, double shift);
+  // After `factor`, on the same matrices: holds other constraints by updating the factors. False,
+  // with the factors spoilt, unless that is cheaper than `factor` and shows H to be convex.
+  bool update(const double* softness);
+  // Updated factors cannot cope with dependent constraints, so a poor solution proves nothing.
+  bool is_updated() const { return border_.is_in_force(); }
   // Refines until the relative residual is below `accuracy` or stops falling, and returns it.
   double solve(const double* force, const double* target, double* p, double* y, double accuracy);
   // Goes on from where `solve` stopped.
@@ -37,13 +42,17 @@ class KktSystem {
   double unit = 1;         // the curvature that the last factorisation was scaled by
   double force_error = 0;  // relative residual of the first block after `solve`
   Vector row_error;        // residuals of the held rows after `solve`, in their own units
-  long factorisations = 0;
+  long factorisations = 0;  // with the updates
 
  private:
   enum class Method { kDense, kStatic, kExtended, kSupernodal };
   void analyse();
   Method choose_method() const;
+  void list_unknowns(const double* softness);
   int factor_with(int level, double dual_boost);
+  void weigh_variable(int j, int level);
+  void weigh_row(int i, double regularisation);
+  void prepare_change(int i);
   int factor_dense();
   int factor_sparse();
   void add_solution(double* p, double* y);
@@ -53,7 +62,7 @@ class KktSystem {
   int n_, m_;
   bool heavy_fill_ = false;
   Method method_ = Method::kDense;
-  double shift_ = 0;
+  double shift_ = 0, root_unit_ = 1;
   Vector softness_, diagonal_, residual_, work_;
   Vector weight_;              // symmetric scaling of the matrix; 0 takes an unknown out
   std::vector<int> unknowns_;  // free variables, then held rows
@@ -63,6 +72,10 @@ class KktSystem {
   std::vector<int> order_, diagonal_slot_, hessian_slot_, jacobian_slot_;
   DenseLdl dense_;
   StaticLdl<double> static_;
+  Border border_{static_};
+  Vector factored_softness_;  // without the updates
+  int factored_rows_ = 0;
+  std::vector<int> changed_, changed_slots_;
   StaticLdl<long double> extended_;
   SupernodalLdl supernodal_;
 };

@@ -15,8 +15,7 @@ constexpr double kUnderflow = 1e-200;
 }  // namespace
 
 Matrices::Matrices(nb::handle hessian_upper, nb::handle jacobian_pattern)
-    : hessian_pattern(hessian_upper) {
-  const Pattern by_column(jacobian_pattern);
+    : hessian_pattern(hessian_upper), by_column(jacobian_pattern) {
   n = by_column.columns;
   m = by_column.rows;
   if (hessian_pattern.columns != n) throw std::invalid_argument("H and A differ in width");
@@ -24,12 +23,11 @@ Matrices::Matrices(nb::handle hessian_upper, nb::handle jacobian_pattern)
   for (int i : by_column.row) ++row_start[i + 1];
   std::partial_sum(row_start.begin(), row_start.end(), row_start.begin());
   column.resize(by_column.count());
-  source.resize(by_column.count());
+  place.resize(by_column.count());
   std::vector<int> next(row_start);
   for (int k = 0; k < by_column.count(); ++k) {
-    const int place = next[by_column.row[k]]++;
-    column[place] = by_column.column[k];
-    source[place] = k;
+    place[k] = next[by_column.row[k]]++;
+    column[place[k]] = by_column.column[k];
   }
   hessian.resize(hessian_pattern.count());
   jacobian.resize(by_column.count());
@@ -42,7 +40,7 @@ void Matrices::load(const double* hessian_values, const double* jacobian_values,
                     const double* metric_values) {
   std::copy_n(hessian_values, hessian.size(), hessian.begin());
   std::copy_n(metric_values, n, metric.begin());
-  for (size_t k = 0; k < source.size(); ++k) jacobian[k] = jacobian_values[source[k]];
+  for (size_t k = 0; k < place.size(); ++k) jacobian[place[k]] = jacobian_values[k];
 }
 
 void Matrices::find_largest_curvatures() {

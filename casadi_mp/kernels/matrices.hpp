@@ -28,10 +28,27 @@ struct Matrices {
     return sum;
   }
 
-  Pattern hessian_pattern;
+  // Calls `visit(stacked index, value)` for the entries of column i of [H Aᵀ; A 0].
+  template <typename Visit>
+  void visit_column(int i, Visit visit) const {
+    if (i >= n) {
+      for (int k = row_start[i - n]; k < row_start[i - n + 1]; ++k) visit(column[k], jacobian[k]);
+      return;
+    }
+    const Pattern& upper = hessian_pattern;
+    for (int k = upper.start[i]; k < upper.start[i + 1]; ++k) visit(upper.row[k], hessian[k]);
+    for (int k = upper.start[i + 1]; k < upper.count(); ++k) {
+      if (upper.row[k] == i) visit(upper.column[k], hessian[k]);
+    }
+    for (int k = by_column.start[i]; k < by_column.start[i + 1]; ++k) {
+      visit(n + by_column.row[k], jacobian[place[k]]);
+    }
+  }
+
+  Pattern hessian_pattern, by_column;
   int n, m;
   // A is held by rows, so that work on a few active rows skips the others.
-  std::vector<int> row_start, column, source;
+  std::vector<int> row_start, column, place;  // the last for each entry of `by_column`
   Vector hessian, jacobian;
   Vector metric;  // the diagonal M of the shifted Hessian H + shift·M
   // Stacked. A variable is measured in units of scale[j]; a row is multiplied by scale[n + i].

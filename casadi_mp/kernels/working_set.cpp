@@ -119,12 +119,29 @@ double WorkingSet::spring(int i) const {
   return stiffness * kkt.matrices.curvature * scale * scale;
 }
 
-bool WorkingSet::factor(double shift) {
+void WorkingSet::set_softness() {
   for (int i = 0; i < size_; ++i) softness_[i] = held(i) ? 0.0 : kInfinity;
   for (int i = 0; stiffness > 0 && i < size_; ++i) {
     if (!held(i)) softness_[i] = 1 / spring(i);
   }
+}
+
+bool WorkingSet::factor(double shift) {
+  set_softness();
   return kkt.factor(softness_.data(), shift);
+}
+
+// Refines only a solution that may be the last.
+WorkingSet::Quality WorkingSet::solve_sweep(bool may_be_rough) {
+  double error = solve_held(may_be_rough ? kRough : accuracy_);
+  // Above kRough, refinement has stalled and the rows may be inconsistent.
+  if (may_be_rough && error > accuracy_ && error <= kRough) {
+    if (!seems_optimal()) return Quality::kRough;
+    error = kkt.refine(force_.data(), target_.data(), step.data(), changes_.data(), accuracy_);
+    measure_solution();
+  }
+  if (!held_rows_are_met(kHeldShare * tolerance_)) return Quality::kInconsistent;
+  return error <= std::max(accuracy_, kHeldTolerance) ? Quality::kAccurate : Quality::kStalled;
 }
 
 double WorkingSet::solve_held(double accuracy) {
@@ -296,21 +313,21 @@ Outcome WorkingSet::solve(double shift, int swaps, int ascents, nb::handle poll)
   // Exact ascents never return to a working set; Brent's method sees when rounding makes them.
   decltype(state) visited;
   int peaks = 0;
+  bool has_factors = false;
   restart_ascent();
   while (swaps > 0 || ascents-- > 0) {
     poll_now_and_then(poll);
-    if (!factor(shift)) return Outcome::kNonconvex;
     const bool may_be_rough = swaps > 0 && stiffness == 0;
-    const double error = solve_held(may_be_rough ? kRough : accuracy_);
-    // Above kRough, refinement has stalled and the rows may be inconsistent.
-    bool is_rough = may_be_rough && error > accuracy_ && error <= kRough;
-    if (is_rough && seems_optimal()) {
-      kkt.refine(force_.data(), target_.data(), step.data(), changes_.data(), accuracy_);
-      measure_solution();
-      is_rough = false;
+    set_softness();
+    Quality quality = Quality::kInconsistent;
+    if (has_factors && kkt.update(softness_.data())) quality = solve_sweep(may_be_rough);
+    if (quality >= Quality::kStalled) {
+      if (!kkt.factor(softness_.data(), shift)) return Outcome::kNonconvex;
+      quality = solve_sweep(may_be_rough);
     }
+    has_factors = true;
     if (!std::isfinite(length_)) return Outcome::kNonconvex;
-    const bool consistent = is_rough || held_rows_are_met(kHeldShare * tolerance_);
+    const bool consistent = quality != Quality::kInconsistent;
     int wrong = 0;
     if (swaps > 0) {
       find_violated();

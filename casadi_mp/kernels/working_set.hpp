@@ -50,6 +50,9 @@ class WorkingSet {
   double least_multiplier(int i) const;
   double greatest_multiplier(int i) const;
   double spring(int i) const;
+  enum class Quality { kAccurate, kRough, kStalled, kInconsistent };
+  void set_softness();
+  Quality solve_sweep(bool may_be_rough);
   double solve_held(double accuracy);
   void measure_solution();
   double scaled_force(bool free_only = false) const;

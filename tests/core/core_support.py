@@ -2,8 +2,10 @@
 
 import casadi as ca
 import numpy as np
+import scipy.sparse as sp
 
 import casadi_mp
+from casadi_mp.arrays import Pattern
 
 INF = np.inf
 QUIET = {"print_level": 0}
@@ -11,6 +13,11 @@ QUIET = {"print_level": 0}
 
 def solve(nlp, options=None, **arguments):
     return casadi_mp.solve(nlp, {**QUIET, **(options or {})}, **arguments)
+
+
+def pattern_and_values(dense):
+    matrix = sp.csc_matrix(dense)
+    return Pattern.compressed(*matrix.shape, matrix.indptr, matrix.indices), matrix.data
 
 
 def iterates(nlp, options, **arguments):

@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-import scipy.sparse as sp
+from core_support import pattern_and_values
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from casadi_mp.arrays import Pattern
 from casadi_mp.qp import general, ladder
 from casadi_mp.qp.ladder import QpLadder
 from casadi_mp.qp.low_rank import LowRankLadder
@@ -18,11 +17,6 @@ seeded = settings(max_examples=60, deadline=None, derandomize=True, database=Non
 seeds = st.integers(0, 2**32 - 1)
 sizes = st.sampled_from([2, 7, 25, 120])
 qp_solvers = st.sampled_from(["auto", "osqp", "osqp-first"])
-
-
-def pattern_and_values(dense):
-    matrix = sp.csc_matrix(dense)
-    return Pattern.compressed(*matrix.shape, matrix.indptr, matrix.indices), matrix.data
 
 
 class Problem:

@@ -62,7 +62,8 @@ def test_a_solve_leaves_nothing_for_the_collector(options):
     nlp, arguments = pendulum(50)
     solver = casadi_mp.Solver(nlp, {**QUIET, **options})
     solver.solve(**arguments)
-    gc.collect()
+    while gc.collect():  # finalisers of what earlier tests left can free more
+        pass
     gc.disable()
     try:
         solver.solve(**arguments)

@@ -14,6 +14,8 @@ from casadi_mp.algorithm.iterate.state import State
 _FEW_FACTORISATIONS, _CHEAP_WORK = 6, 5e5
 # More where the interior phase has less to offer: from given multipliers, and with bounds alone.
 _MORE_FACTORISATIONS = 60
+# Enough for sweeps that are settling. On a degenerate QP the lower rungs can take hundreds.
+_FACTORISATIONS_FOR_A_QP = 12
 _FREE_FACTORISATIONS = 3  # in each iteration; the interior phase needs about as many
 POOR_LENGTH = 0.1  # α
 _MOST_POOR_STEPS = 4.0  # at infeasible points; more where they are cheap
@@ -30,7 +32,7 @@ class Patience:
     def __init__(self, state: State, factorisations: float, poor_steps: float) -> None:
         self._state, self._grant, self._most_poor_steps = state, factorisations, poor_steps
         self._poor_steps, self._least_error = 0.0, math.inf
-        self._f = math.nan
+        self._f, self._has_relented = math.nan, False
 
     @classmethod
     def for_first_try(cls, state: State, is_warm: bool) -> Patience:
@@ -73,12 +75,12 @@ class Patience:
         return self._poor_steps >= self._most_poor_steps
 
     def relents(self) -> bool:
-        """Lift the allowance if the model is itself a QP, which one step then solves."""
+        """Renew the allowance, once, if the model is itself a QP, which one step may then solve."""
         state = self._state
-        if self._grant == math.inf or state.iteration or not _is_quadratic(state):
+        if self._has_relented or state.iteration or not _is_quadratic(state):
             return False
-        self._grant = math.inf
-        state.ladder.allow(math.inf)
+        self._has_relented = True
+        state.ladder.allow(_FACTORISATIONS_FOR_A_QP)
         return True
 
 

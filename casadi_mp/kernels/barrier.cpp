@@ -67,6 +67,14 @@ void Barrier::rescale(double widening) {
   }
 }
 
+void Barrier::set_floors(const double* floors) {
+  for (Side& side : sides_) {
+    if (side.index >= n_ || side.sign > 0) continue;
+    side.gap += side.bound - floors[side.index];
+    side.bound = floors[side.index];
+  }
+}
+
 void Barrier::start_cold(const double* values, double mu, double push) {
   std::fill(multipliers_.begin(), multipliers_.end(), 0.0);
   for (Side& side : sides_) {

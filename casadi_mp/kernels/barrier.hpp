@@ -19,6 +19,8 @@ class Barrier {
   Barrier(KktSystem& kkt, Residuals& model, const double* values, double pull);
   // Takes the model's present weights, and widens each side by `widening` of its unit.
   void rescale(double widening);
+  // Puts the barriers of the variables' finite lower bounds at `floors` instead.
+  void set_floors(const double* floors);
   // Gives each side the product `mu`, and each row a gap of at least `push` of its unit.
   void start_cold(const double* values, double mu, double push);
   // Keeps what it can of the room and of the multipliers. `unit` is that of the objective.

@@ -226,6 +226,8 @@ void bind_barrier(nb::module_& module) {
           },
           nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
       .def("rescale", &Barrier::rescale)
+      .def("set_floors",
+           [](Barrier& b, handle floors) { b.set_floors(View(floors, b.variables())); })
       .def("start_cold", [](Barrier& b, handle values, double mu,
                             double push) { b.start_cold(View(values, b.size()), mu, push); })
       .def("start_warm",

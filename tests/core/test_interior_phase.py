@@ -55,6 +55,72 @@ def test_a_start_at_which_the_rows_are_flat_is_not_called_infeasible():
     assert "barrier" in kinds(result)
 
 
+def fastest_hop(nodes, first_time):
+    """Three metres sideways and one up, against gravity, from no thrust at all."""
+    x = ca.SX.sym("x", 6 * nodes + 1)
+    (across, up, vx, vy, thrust, tilt), h = ca.vertsplit(x[:-1], nodes), x[-1] / (nodes - 1)
+    motion = [
+        (across, vx, 3),
+        (up, vy, 1),
+        (vx, thrust * ca.sin(tilt), 0),
+        (vy, thrust * ca.cos(tilt) - 9.81, 0),
+    ]
+    rows = [
+        ca.vertcat(ca.diff(state) - h * (rate[1:] + rate[:-1]) / 2, state[0], state[-1] - last)
+        for state, rate, last in motion
+    ]
+    return {"x": x, "f": 50 * x[-1] + h * ca.sumsqr(thrust), "g": ca.vertcat(*rows)}, {
+        "x0": np.append(np.zeros(6 * nodes), first_time),
+        "lbx": np.append(np.repeat([-INF] * 4 + [0, -0.5], nodes), 0),
+        "ubx": np.append(np.repeat([INF] * 4 + [15, 0.5], nodes), INF),
+        "lbg": 0,
+        "ubg": 0,
+    }
+
+
+@pytest.mark.parametrize("first_time", [0, 0.06, 0.2, 0.6])
+@pytest.mark.parametrize("method", ["auto", "interior"])
+def test_a_final_time_that_starts_too_short_does_not_collapse(first_time, method):
+    nlp, arguments = fastest_hop(101, first_time)
+    result = solve(nlp, {"method": method}, **arguments)
+    assert result.status is Status.SOLVED
+    assert_kkt(nlp, arguments, result)
+    good_start = {**arguments, "x0": np.append(np.repeat([1, 0, 1, 0, 10, 0], 101), 2)}
+    assert result.f == pytest.approx(with_ipopt(nlp, **good_start)["f"][0], rel=1e-6)
+
+
+def test_a_lifted_final_time_is_let_down_again_where_only_a_short_one_would_do():
+    nlp, arguments = fastest_hop(41, 0.1)
+    nlp["g"] = ca.vertcat(nlp["g"], nlp["x"][-1] ** 2)
+    rows = nlp["g"].numel()
+    arguments.update(lbg=np.zeros(rows), ubg=np.append(np.zeros(rows - 1), 0.2**2))
+    result = solve(nlp, **arguments)
+    assert result.status is Status.INFEASIBLE
+    assert result.x[-1] < 0.3
+    assert result.iter_count < 300
+
+
+def test_a_degenerate_qp_costs_about_one_interior_solve():
+    """Robbins's problem: the state touches its bound ever more often."""
+    nodes, h = 301, 10 / 300
+    x = ca.SX.sym("x", 4 * nodes)
+    chain = ca.vertsplit(x, nodes)
+    rows = [
+        ca.vertcat(ca.diff(state) - h * (rate[1:] + rate[:-1]) / 2, state[0] - first, state[-1])
+        for state, rate, first in zip(chain, chain[1:], (1, -2, 0), strict=False)
+    ]
+    nlp = {
+        "x": x,
+        "f": h * (3 * ca.sum1(chain[0]) + ca.sumsqr(chain[3]) / 2),
+        "g": ca.vertcat(*rows),
+    }
+    arguments = {"x0": 0.1, "lbx": np.repeat([0, -INF, -INF, -INF], nodes), "lbg": 0, "ubg": 0}
+    result = solve(nlp, **arguments)
+    assert result.status is Status.SOLVED
+    assert result.f == pytest.approx(with_ipopt(nlp, **arguments)["f"][0], rel=1e-6)
+    assert result.counts["n_factorisations"] < 80
+
+
 @pytest.mark.parametrize("options", [{"method": "arc"}, {"preset": "paper"}])
 def test_the_papers_method_never_enters_it(options):
     nlp, arguments = fastest_drive(10)

@@ -39,6 +39,17 @@ class BarrierProblem:
         self.violation = self.merit = 0.0  # ψ and the barrier function at the iterate
         self.is_stagnant = self._slow_before = False  # two steps, or one, have not halved the error
         self._error = np.inf
+        self.floors: Vector | None = None  # lower bounds of x, above the model's, while infeasible
+
+    def set_floors(self, floors: Vector) -> None:
+        self.floors = floors
+        self.kernel.set_floors(floors)
+
+    def drop_floors(self) -> None:
+        model, self.floors = self._state.model, None
+        self.kernel.set_floors(model.lower[: model.n])
+        self.rest_at(self._state.point)
+        self.filter.clear()
 
     @property
     def _least_level(self) -> float:

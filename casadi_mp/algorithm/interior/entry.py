@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from casadi_mp.algorithm.interior.barrier_problem import BarrierProblem
 from casadi_mp.algorithm.iterate.model import Point
 from casadi_mp.algorithm.iterate.start import moved_inside, nudged
 from casadi_mp.algorithm.iterate.state import State, Step
+from casadi_mp.arrays import Vector
 
 Entry = tuple[BarrierProblem, Step]
 
@@ -16,24 +19,61 @@ _PUSH, _LEVEL = 5e-2, 0.1
 _GENTLE_PUSH = 5e-3  # a start just off its bound, such as a time step, is meant to be there
 _CENTRAL_PUSH, _CENTRAL_LEVEL = 0.2, 10.0
 _SYMMETRY_BREAKING = 1e-2  # the size of the uneven nudge that a central start gets
+_LINKING = 5.0  # a linking variable is in so many times the mean number of rows
+_LIFT = 10.0  # of its distance from its lower bound, or of its scale
 _NEAR = 1e-3  # the scaled KKT error below which the iterate is worth keeping
 _LEAST_WARM_LEVEL = 1e-9
 
 
-def cold(state: State, start: Point, central: bool = False) -> Entry | None:
+def cold(state: State, start: Point) -> Entry | None:
     """From `start` moved inside its bounds. None if the model is undefined there."""
+    x = moved_inside(state.model, start.x, (_PUSH, _GENTLE_PUSH), _units_at(state, start))
+    return _enter_at(state, x, _LEVEL, _PUSH)
+
+
+def central(state: State, start: Point) -> Entry | None:
+    """Further inside, and with a large μ."""
+    model, units = state.model, _units_at(state, start)
+    x = nudged(model, start.x, _SYMMETRY_BREAKING, units)
+    x = moved_inside(model, x, (_CENTRAL_PUSH, _CENTRAL_PUSH), units)
+    return _enter_at(state, x, _CENTRAL_LEVEL, _CENTRAL_PUSH)
+
+
+def lifted(state: State, start: Point) -> Entry | None:
+    """With the linking variables raised, and kept up until the rows are met. None without any.
+
+    A free final time is in every row of the dynamics. If its start is too short, the violation
+    falls fastest as it goes to 0, and has a local minimum there.
+    """
     model = state.model
-    push, level = (_CENTRAL_PUSH, _CENTRAL_LEVEL) if central else (_PUSH, _LEVEL)
+    lower, upper = model.lower[: model.n], model.upper[: model.n]
+    jacobian = model.structure.jacobian
+    is_linking = np.diff(jacobian.column_start) > _LINKING * jacobian.count / max(model.n, 1)
+    is_linking &= (-np.inf < lower) & (lower < upper)
+    if not is_linking.any():
+        return None
+    units = _units_at(state, start)
+    x = moved_inside(model, start.x, (_PUSH, _GENTLE_PUSH), units)
+    gaps = np.minimum(_LIFT * np.maximum(x - lower, units), (upper - lower) / 2)
+    x = np.where(is_linking, np.maximum(x, lower + gaps), x)
+    return _enter_at(state, x, _LEVEL, _PUSH, np.where(is_linking, lower + gaps / _LIFT, lower))
+
+
+def _units_at(state: State, start: Point) -> Vector:
     state.scaling.restart(start)
-    x, units = start.x, 1 / state.scaling.variables
-    if central:
-        x = nudged(model, x, _SYMMETRY_BREAKING, units)
-    pushes = push, push if central else _GENTLE_PUSH
-    point = model.point_at(moved_inside(model, x, pushes, units))
-    if point.violation == math.inf or not model.differentiate(point):
+    return 1 / state.scaling.variables
+
+
+def _enter_at(
+    state: State, x: Vector, level: float, push: float, floors: Vector | None = None
+) -> Entry | None:
+    point = state.model.point_at(x)
+    if point.violation == math.inf or not state.model.differentiate(point):
         return None
     state.restart_at(point)
     problem = BarrierProblem(state, point, level)
+    if floors is not None:
+        problem.set_floors(floors)
     problem.kernel.start_cold(point.values, problem.mu, push)
     problem.fit_multipliers(point)
     return _begin(problem, point)

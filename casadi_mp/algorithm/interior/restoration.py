@@ -45,7 +45,7 @@ class Restoration:
         problem.filter.add(problem.violation, problem.merit)
         enough = _ENOUGH if largest(state.point.gradient) else _ENOUGH_WITHOUT_OBJECTIVE
         self._goal = enough * problem.violation
-        self.objective = SquaredViolation(state)
+        self.objective = SquaredViolation(state, problem.floors)
         self._first_squares = self.objective.squares(state.point)
         self._share, self._damping, self._saddles = _FIRST_SHARE, _FIRST_DAMPING, 0
         self._steps, self._last_squares = 0, math.inf
@@ -129,7 +129,8 @@ class Restoration:
         step = step or _Search(state, objective, -direction, 0.0, fall).run(_LEAST_SHARE)
         if step is None:
             return None
-        self.objective, self._share, self._duals = SquaredViolation(state), _FIRST_SHARE, None
+        self.objective = SquaredViolation(state, self._problem.floors)
+        self._share, self._duals = _FIRST_SHARE, None
         self.is_stationary, step.kind = False, "curvature"
         return self._arrive(step)
 

@@ -19,13 +19,14 @@ _ONLY_STEEP_ROWS_LEFT = 1e-5  # below this ψ no row weighs less than in the KKT
 class SquaredViolation:
     """R with its barrier, in the weights that held when it was made."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, floors: Vector | None) -> None:
         model, n = state.model, state.model.n
         self._model, self._weights = model, state.scaling.weights.copy()
         if state.point.violation < _ONLY_STEEP_ROWS_LEFT:
             self._weights[n:] = np.maximum(self._weights[n:], 1.0)
         self._equal = model.lower == model.upper
-        bounds = np.concatenate([model.lower[:n], model.upper[:n]])
+        self._lower = model.lower[:n] if floors is None else floors
+        bounds = np.concatenate([self._lower, model.upper[:n]])
         sides = np.flatnonzero(np.isfinite(bounds) & ~np.tile(self._equal[:n], 2))
         self._index, self._bound = sides % n, bounds[sides]
         self._sign = np.where(sides < n, -1.0, 1.0)
@@ -56,7 +57,7 @@ class SquaredViolation:
 
     def kept_inside(self, origin: Point, x: Vector) -> Vector:
         """x, no further towards a bound than a step from `origin` may go."""
-        lower, upper = self._model.lower[: len(x)], self._model.upper[: len(x)]
+        lower, upper = self._lower, self._model.upper[: len(x)]
         return origin.x + np.clip(
             x - origin.x, FRACTION * (lower - origin.x), FRACTION * (upper - origin.x)
         )

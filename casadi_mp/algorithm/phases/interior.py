@@ -50,9 +50,12 @@ class InteriorPhase(Phase):
         if self._restoration is not None and not self._restoration.is_done:
             return None
         self._restoration = None
+        problem = self._problem
+        if problem.floors is not None and problem.violation <= problem.filter.small_violation:
+            problem.drop_floors()
         if self._runs_away():
             return None
-        step = self._finish.take() if self._finish else None
+        step = self._finish.take() if self._finish and problem.floors is None else None
         return step or self._newton.take()
 
     def _runs_away(self) -> bool:
@@ -69,7 +72,12 @@ class InteriorPhase(Phase):
             if self._state.errors.weighted_feasibility <= self._state.options.tol:
                 return self._step_with_fresh_multipliers()
             self._restoration = Restoration(self._state, self._problem)
-        return self._restoration.take()
+        step = self._restoration.take()
+        if step is not None or self._problem.floors is None:
+            return step
+        self._problem.drop_floors()  # they may be what keeps the rows from being met
+        self._restoration = None
+        return self.first_order_step()
 
     def _step_with_fresh_multipliers(self) -> Step | None:
         """A way through infeasible points can leave multipliers that jam Step 2 once it ends."""

@@ -1,9 +1,9 @@
-"""The order of the tries. There are at most seven, so the phase changes finitely often.
+"""The order of the tries. There are at most eight, so the phase changes finitely often.
 
 The active-set steps go first. If they fail or give up, the interior phase goes on from where they
 are if that is near a solution, and else from the user's start. If it crawls, the active-set steps
-resume, and hand over again where they get to. Then comes a more central start. Active-set steps
-that gave up early get the last try.
+resume, and hand over again where they get to. Then come a start with the linking variables lifted,
+and a more central one. Active-set steps that gave up early get the last try.
 """
 
 from __future__ import annotations
@@ -46,7 +46,7 @@ class Route:
             self.phase = RealTimePhase(state)
             return self.phase.with_multipliers(start)
         if method == "interior" and (step := self._enter(entry.cold(state, start.point))):
-            self._tries = self._central_try()
+            self._tries = self._interior_tries()
             step.kind = "start"
             return step
         patience = None
@@ -109,13 +109,22 @@ class Route:
                 left = Step("restart", state.point, state.multipliers)
                 is_near = entry.is_near_a_solution(state)
                 yield self._enter(entry.warm(state) if is_near else entry.cold(state, state.point))
-        if not any(feasible for _, feasible in self._ends):
+        yield from self._lifted_try()
+        if not self._has_feasible_end():
             yield from self._central_try()
         if left_early:
             yield self._resume(left, self._seems_infeasible())
 
+    def _interior_tries(self) -> Iterator[Step | None]:
+        yield from self._lifted_try()
+        yield from self._central_try()
+
+    def _lifted_try(self) -> Iterator[Step | None]:
+        if not self._has_feasible_end():
+            yield self._enter(entry.lifted(self._state, self._start.point))
+
     def _central_try(self) -> Iterator[Step | None]:
-        yield self._enter(entry.cold(self._state, self._start.point, central=True), is_last=True)
+        yield self._enter(entry.central(self._state, self._start.point), is_last=True)
 
     def _enter(self, entered: entry.Entry | None, is_last: bool = False) -> Step | None:
         if entered is None:
@@ -129,6 +138,9 @@ class Route:
         state.restart_at(left.point)
         self.phase = ActiveSetPhase(state, Patience.for_later_try(state) if is_bounded else None)
         return left
+
+    def _has_feasible_end(self) -> bool:
+        return any(feasible for _, feasible in self._ends)
 
     def _seems_infeasible(self) -> bool:
         endings = [end.ending for end, _ in self._ends]

@@ -1,7 +1,7 @@
 // Takes a few unknowns out of a factored matrix K, or puts a few in, without factoring it again.
 //
 // Each change borders K with a row and column, to [K B; Bᵀ C], and only the small Schur complement
-// C - BᵀK⁻¹B is factored. An unknown that is not in K has an idle slot there: a row of the identity.
+// C - BᵀK⁻¹B is factored. An unknown outside K has an idle slot in it: a row of the identity.
 #pragma once
 
 #include <optional>
@@ -19,9 +19,9 @@ class Border {
   // Of the changes that have been prepared, whether they are in force or not.
   int size() const { return int(changes_.size()); }
   bool is_prepared(int slot) const { return find(slot) < size(); }
-  // `column` has the unknown's entries, also those in its own slot and in those of earlier entrants.
-  // Both overwrite it.
+  // `column` has the unknown's entries, also in its own slot and in those of earlier entrants.
   void prepare_entry(int slot, Vector& column);
+  // Both overwrite `column`. This one only needs its room.
   void prepare_removal(int slot, Vector& column);
   // Puts the changes in these slots in force. Returns by how many the negative eigenvalues grow.
   std::optional<int> factor(const std::vector<int>& slots);

@@ -200,11 +200,16 @@ bool KktSystem::update(const double* softness) {
 
 void KktSystem::prepare_change(int i) {
   if (weight_[i] > 0) return border_.prepare_removal(order_[i], work_);
-  i < n_ ? weigh_variable(i, kQuick) : weigh_row(i, kDualRegularisation[kQuick]);
+  if (i < n_) {
+    weigh_variable(i, kQuick);
+  } else {
+    weigh_row(i, kDualRegularisation[kQuick]);
+  }
   std::fill(work_.begin(), work_.end(), 0.0);
   work_[order_[i]] = diagonal_[i];
-  matrices.visit_column(
-      i, [&](int other, double value) { work_[order_[other]] += value * weight_[i] * weight_[other]; });
+  matrices.visit_column(i, [&](int other, double value) {
+    work_[order_[other]] += value * weight_[i] * weight_[other];
+  });
   border_.prepare_entry(order_[i], work_);
 }
 

@@ -30,11 +30,18 @@ class GuardedSearch(ArmijoSearch):
 
     def _first_trial(self) -> tuple[float, Point | None]:
         straight = self._at(1.0)
-        if straight is None or not self._find_correction(straight, self._direction.length):
+        if straight is None or self._needs_no_bend(straight):
+            return 1.0, straight
+        if not self._find_correction(straight, self._direction.length):
             return 1.0, straight
         bent = self._at(1.0) or straight
         is_better = self._falls_enough(bent, 1.0) or not self._change(straight) < self._seen
         return 1.0, bent if is_better else straight
+
+    def _needs_no_bend(self, straight: Point) -> bool:
+        """The last step of a solve usually meets the rows without p̃."""
+        tolerance = self._state.ladder.settings.tolerance
+        return straight.violation <= tolerance and self._falls_enough(straight, 1.0)
 
     def _accept(self, trial: Point, alpha: float, trials: int) -> Step | None:
         if self._falls_enough(trial, alpha) and trial.violation <= self._ceiling:

@@ -33,6 +33,7 @@ class Request:
     scale_model: bool  # whether Pyomo would apply `scaling_factor` itself in a call to IPOPT
     output: Callable[[str], None]
     timer: HierarchicalTimer
+    as_ipopt: bool = False  # whether the model is to be read as IPOPT would get it
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ class _Workspace:
                 if use_multipliers:
                     values |= read_multipliers(model, translation, request.warmstart)
                 settings = vars(options) | read_scaling(
-                    model, translation, options, request.scale_model
+                    model, translation, options, request.scale_model, request.as_ipopt
                 )
             result = None
             ending = failed_constant(translation, values["p"], options)

@@ -47,6 +47,7 @@ class MaynePolak(SolverBase):
     """
 
     CONFIG = _configuration()
+    _as_ipopt = False
 
     def __init__(self, **config: Any) -> None:
         super().__init__(**config)
@@ -80,7 +81,7 @@ class MaynePolak(SolverBase):
         log: list[str] = []
         output = _writer(log, config.tee)
         scale_model = config.writer_config.value().get("scale_model", True)
-        request = Request(options, config.warmstart, scale_model, output, timer)
+        request = Request(options, config.warmstart, scale_model, output, timer, self._as_ipopt)
         outcome = self._outcome(model, request)
         results.solver_log = "".join(log)
         with editing_model():

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Suffix, TraversalStrategy
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.indexed_component import IndexedComponent
 from pyomo.core.base.suffix import SuffixFinder
 
 from casadi_mp.arrays import Vector
@@ -54,14 +55,19 @@ def read_multipliers(model: Any, translation: Translation, reuse: bool) -> dict[
 
 
 def read_scaling(
-    model: Any, translation: Translation, given: Options, scale_model: bool
+    model: Any, translation: Translation, given: Options, scale_model: bool, as_ipopt: bool
 ) -> dict[str, Any]:
-    """The solver options that stand for `scaling_factor`."""
+    """The solver options that stand for `scaling_factor`. With `as_ipopt`, IPOPT's rules hold."""
     name = "scaling_factor"
-    sources = [s for s in active_suffixes(model) if s.local_name == name and len(s)]
-    if not sources:
+    # IPOPT sees the factors only if Pyomo has multiplied them in, or if it is told to read them.
+    reaches_ipopt = scale_model or given.nlp_scaling_method == "user-scaling"
+    candidates = active_suffixes(model, Suffix.EXPORT if as_ipopt else 0)
+    sources = [suffix for suffix in candidates if suffix.local_name == name and len(suffix)]
+    if not sources or (as_ipopt and not reaches_ipopt):
         return {}
-    finder = SuffixFinder(name, context=model) if isinstance(model, BlockData) else None
+    # When the NL writer only passes the suffix on, it copies the entries and infers no default.
+    infers = isinstance(model, BlockData) and (scale_model or not as_ipopt)
+    finder = SuffixFinder(name, context=model) if infers else None
 
     def factors(components: Sequence[Any]) -> Vector:
         found = list(map(finder.find, components)) if finder else _look_up(sources, components)
@@ -77,8 +83,7 @@ def read_scaling(
 
     objective = translation.objective
     factor = float(factors([] if objective is None else [objective]).prod())
-    # IPOPT sees the factor only if Pyomo has multiplied it in, or if it is told to read it.
-    reverses = factor < 0 and (scale_model or given.nlp_scaling_method == "user-scaling")
+    reverses = factor < 0 and reaches_ipopt
     if objective is not None and factor < 0:
         effect = (
             "reverses its sense"
@@ -95,7 +100,13 @@ def read_scaling(
 
 
 def _look_up(suffixes: list[Any], components: Sequence[Any]) -> list[Any]:
+    """An entry for an indexed component holds for the members that have none of their own."""
     entries = {id(key): entry for suffix in reversed(suffixes) for key, entry in suffix.items()}
+    for suffix in suffixes:
+        for key, entry in suffix.items():
+            if isinstance(key, IndexedComponent) and key.is_indexed():
+                for member in key.values():
+                    entries.setdefault(id(member), entry)
     return [entries.get(id(component)) for component in components]
 
 

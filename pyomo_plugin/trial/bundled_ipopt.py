@@ -60,11 +60,13 @@ class IpoptSession:
             return Outcome(result.status, result.message, result, translation, values)
 
         # CasADi cannot pass IPOPT the user's factors, so they are multiplied in.
-        scaling: dict[str, Any] = {}
-        if request.scale_model or options.get("nlp_scaling_method") == "user-scaling":
-            scaling = read_scaling(model, translation, Options(), True)
+        given = Options()
         if options.get("nlp_scaling_method") == "user-scaling":
-            options["nlp_scaling_method"] = "none"
+            given, options["nlp_scaling_method"] = (
+                Options(nlp_scaling_method="user-scaling"),
+                "none",
+            )
+        scaling = read_scaling(model, translation, given, request.scale_model, as_ipopt=True)
         factor = options.get("obj_scaling_factor", 1.0) * scaling.get("obj_scaling_factor", 1.0)
         options["obj_scaling_factor"] = factor = -factor if scaling.get("maximize") else factor
         scales = {kind: scaling.get(f"{kind}_scaling") or (1.0,) for kind in "xg"}

@@ -29,6 +29,7 @@ class StandIn(MaynePolak):
     """mayne_polak, taking IPOPT's options."""
 
     name = "mayne_polak"
+    _as_ipopt = True
     CONFIG = MaynePolak.CONFIG()
     CONFIG.declare("executable", ConfigValue(description="Ignored, since there is none."))
 

@@ -17,7 +17,7 @@ from pyomo_support import (
 )
 
 import casadi_mp
-from pyomo_plugin import MaynePolak
+from pyomo_plugin import MaynePolak, as_ipopt
 
 SENSES = [pyo.minimize, pyo.maximize]
 
@@ -191,6 +191,30 @@ def test_negative_objective_factor_reverses_the_sense_where_it_does_for_ipopt(
     slopes = m.ipopt_zL_out[m.x], m.ipopt_zU_out[m.x]
     assert slopes == pytest.approx((0, 3) if rises else (3, 0))
     assert "negative scaling_factor of 'cost'" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "direction", "expected"),
+    [
+        ("ipopt", {}, pyo.Suffix.EXPORT, []),
+        ("ipopt", {"options": USER_SCALING}, pyo.Suffix.EXPORT, [1, 1, 2, 2, 2, 4]),
+        ("ipopt", {"options": USER_SCALING}, pyo.Suffix.LOCAL, []),
+        ("ipopt_v2", {}, pyo.Suffix.EXPORT, [2, 2, 2, 4, 7, 7]),
+        ("ipopt_v2", {}, pyo.Suffix.LOCAL, []),
+        ("ipopt_v2", {"writer_config": {"scale_model": False}}, pyo.Suffix.EXPORT, []),
+    ],
+)
+def test_in_ipopts_place_the_factors_count_only_if_ipopt_would_get_them(
+    name, settings, direction, expected, calls
+):
+    m = hs71()
+    m.scaling_factor = pyo.Suffix(direction=direction)
+    m.scaling_factor.set_value(m.x, 2, expand=False)
+    m.scaling_factor.update([(m.x[0], 4), (m.sphere, 1 if name == "ipopt" else 7), (None, 7)])
+    with as_ipopt():
+        pyo.SolverFactory(name).solve(m, **settings)
+    assert sorted(calls[0]["options"]["x_scaling"] + calls[0]["options"]["g_scaling"]) == expected
+    assert pyo.value(m.cost) == pytest.approx(HS71_OPTIMUM)
 
 
 def test_scales_of_one_call_do_not_stick_and_unscaled_rows_stay_automatic(calls):

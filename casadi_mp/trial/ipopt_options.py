@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,32 +13,37 @@ from typing import Any, NamedTuple
 from casadi_mp.options.declaration import SPECS
 from casadi_mp.options.ipopt_habits import IPOPT_ONLY
 from casadi_mp.options.resolve import warn_of_ignored
+from casadi_mp.trial.options_file import read_options_file
 
-_WORD_OR_COMMENT = re.compile(r'#.*|"([^"]*)"|(\S+)')
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([de][-+]?\d+)?", re.IGNORECASE)
-_PATHS = ("output_file", "option_file_name", "hsllib", "pardisolib")
+_PATHS = ("output_file", "option_file_name", "hsllib", "pardisolib", "log_file")
 _NO_COUNTERPART = {"nlp_scaling_method": "equilibration-based", "limited_memory_max_history": 0}
 
 
-def in_effect(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Adds what only the options file sets, and turns text into numbers."""
-    options = dict(given)
-    name = options.pop("option_file_name", "ipopt.opt")
-    if Path(name).is_file():
-        found = _WORD_OR_COMMENT.finditer(Path(name).read_text("utf-8-sig", errors="replace"))
-        words = [match[match.lastindex] for match in found if match.lastindex]
-        if len(words) % 2:
-            raise ValueError(f"In {name}, the option {words[-1]!r} has no value.")
-        options = dict(zip(map(str.lower, words[::2]), words[1::2], strict=True)) | options
+def in_effect(given: Mapping[str, Any], *, file_prevails: bool = False) -> dict[str, Any]:
+    """The given options and those of the options file, as IPOPT understands their values.
+
+    In CasADi the given ones prevail; with IPOPT's executable, the file does. None unsets.
+    """
+    options = {name: value for name, value in given.items() if value is not None}
+    in_file = read_options_file(options.pop("option_file_name", "ipopt.opt"))
+    options = options | in_file if file_prevails else in_file | options
     return {name: _typed(name, value) for name, value in options.items()}
 
 
 def _typed(name: str, value: Any) -> Any:
-    if name in _PATHS or not isinstance(value, str):
+    if name in _PATHS:
         return str(value) if isinstance(value, Path) else value
+    if not isinstance(value, str):
+        return _truncated(value) if name in SPECS and SPECS[name].kind is int else value
     if not _NUMBER.fullmatch(value):
-        return value.lower() if name in SPECS and SPECS[name].choices else value
+        return value.lower()
     return int(value) if value.lstrip("+-").isdigit() else float(value.lower().replace("d", "e"))
+
+
+def _truncated(value: Any) -> Any:
+    """CasADi casts a Boolean or a fraction where IPOPT wants an integer."""
+    return math.trunc(value) if isinstance(value, numbers.Real) and math.isfinite(value) else value
 
 
 class Translated(NamedTuple):
@@ -54,6 +60,8 @@ class Translated(NamedTuple):
 def translate(ipopt: Mapping[str, Any]) -> Translated:
     """`ipopt` are the options in effect."""
     rest = dict(ipopt)
+    if rest.pop("suppress_all_output", "no") == "yes":
+        rest |= {"print_level": 0, "output_file": ""}
     appends = rest.pop("file_append", "no") == "yes"
     if (log_file := rest.pop("output_file", "")) and rest.get("file_print_level") != 0:
         rest["log_file"] = log_file

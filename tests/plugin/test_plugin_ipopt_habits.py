@@ -71,6 +71,15 @@ def test_every_option_of_the_installed_ipopt_is_known(capsys):
 
 
 @pytest.mark.parametrize(
+    "own",
+    [{"magic_steps": "no"}, {"penalty_max": 1e20}, {"suppress_all_output": "yes"}, {"chi_cup": 2}],
+)
+def test_options_that_ipopt_takes_but_does_not_list_are_known(own):
+    ca.nlpsol("solver", "ipopt", hs71(), {"ipopt": own})
+    assert len(solve_and_collect_warnings(own)) == 1
+
+
+@pytest.mark.parametrize(
     ("own", "message"),
     [
         ({"max_itr": 5}, r"max_itr.*max_iter"),

@@ -34,7 +34,8 @@ def read_values(translation: Translation) -> dict[str, Vector]:
 
 def _parameter_value(leaf: Any) -> float:
     try:
-        number = float(leaf.value)
+        # A `functional_value` of pyomo.kernel has only a call.
+        number = float(leaf.value if hasattr(leaf, "value") else leaf())
     except (TypeError, ValueError):
         number = _unusual_value(leaf)
     if math.isnan(number):

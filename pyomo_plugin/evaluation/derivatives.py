@@ -14,7 +14,6 @@ import numpy as np
 from casadi_mp.arrays import Pattern, Vector
 from pyomo_plugin.evaluation.formulas import Formula
 from pyomo_plugin.evaluation.graph import ArrayGraph, Places, ranges
-from pyomo_plugin.expressions.tape import SUM
 
 # Beyond this the gradients are so dense that CasADi's sweeps need less memory.
 _MOST_PRODUCTS_PER_EDGE = 32
@@ -44,11 +43,11 @@ class _Level(NamedTuple):
 
 
 def _partial(graph: ArrayGraph, kind: int, places: tuple[int, ...], formula: Formula) -> _Partial:
-    """Leaves out the nodes at which one of these operands is constant."""
+    """Leaves out the nodes at which one of these operands carries no derivative."""
     nodes = np.flatnonzero(graph.kinds == kind)
-    operands = graph.operand[graph.first_edge[nodes] + np.arange(graph.arities[nodes[0]])[:, None]]
-    varies = graph.varying[operands[list(places)]].all(axis=0)
-    return _Partial(formula, np.vstack([nodes, operands]).compress(varies, axis=1))
+    edges = graph.first_edge[nodes] + np.arange(graph.arities[nodes[0]])[:, None]
+    needed = graph.carries[edges[list(places)]].all(axis=0)
+    return _Partial(formula, np.vstack([nodes, graph.operand[edges]]).compress(needed, axis=1))
 
 
 def _most_products(graph: ArrayGraph) -> int:
@@ -61,20 +60,17 @@ class Gradients:
     def __init__(self, graph: ArrayGraph, n: int) -> None:
         self._graph = graph
         self._partials: list[tuple[Places, _Partial]] = []
-        carries = (graph.kinds[graph.owner] == SUM) & graph.varying[graph.operand]
         for kind, formulas in graph.formulas.items():
             for place, formula in formulas.slopes.items():
                 partial = _partial(graph, kind, (place,), formula)
-                edges = graph.first_edge[partial.arguments[0]] + place
-                carries[edges] = True
-                self._partials.append((edges, partial))
+                self._partials.append((graph.first_edge[partial.arguments[0]] + place, partial))
         self.slopes = graph.weights.copy()  # by edge
 
         nodes, self.variable = graph.variables  # of each entry
         self.first, self.count = np.zeros((2, len(graph.kinds)), int)
         self.first[nodes], self.count[nodes] = np.arange(len(nodes)), 1
         self.levels: list[_Level] = []
-        edges = np.flatnonzero(carries)
+        edges = np.flatnonzero(graph.carries)
         cuts = np.flatnonzero(np.diff(graph.levels[graph.owner[edges]], prepend=0)).tolist()
         self._size, self._allowance = len(nodes), _most_products(graph)
         for start, stop in pairwise([*cuts, len(edges)]):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import combinations_with_replacement
@@ -11,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from casadi_mp.arrays import Vector
-from pyomo_plugin.expressions.tape import SELECT
+from pyomo_plugin.expressions.tape import EXPONENTIAL, IF_FINITE, LOG10, SELECT
 from pyomo_plugin.external.callbacks import HEADER, ExternalCalls
 
 Formula = Callable[..., Any]
@@ -38,6 +39,16 @@ def _extreme(value: Formula) -> Formulas:
     return Formulas(value, slopes)
 
 
+def _times_log(factor: Vector, a: Vector) -> Vector:
+    """A power of `a` that vanishes does so faster than the logarithm grows."""
+    return np.where(factor == 0, 0.0, factor * np.log(a))
+
+
+_POWER = _curve(
+    np.power, lambda y, a, b: b * a ** (b - 1), lambda y, a, b: b * (b - 1) * a ** (b - 2)
+)
+_LOG_OF_TEN = math.log(10)
+
 FORMULAS: dict[int, Formulas] = {
     ca.OP_NEG: Formulas(np.negative, {0: lambda y, a: -1.0}),
     ca.OP_MUL: Formulas(
@@ -48,17 +59,21 @@ FORMULAS: dict[int, Formulas] = {
         {0: lambda y, a, b: 1 / b, 1: lambda y, a, b: -y / b},
         {(0, 1): lambda y, a, b: -1 / b / b, (1, 1): lambda y, a, b: 2 * y / b / b},
     ),
-    ca.OP_POW: Formulas(
+    ca.OP_POW: _POWER,
+    EXPONENTIAL: Formulas(
         np.power,
-        {0: lambda y, a, b: b * a ** (b - 1), 1: lambda y, a, b: y * np.log(a)},
+        {**_POWER.slopes, 1: lambda y, a, b: _times_log(y, a)},
         {
-            (0, 0): lambda y, a, b: b * (b - 1) * a ** (b - 2),
-            (0, 1): lambda y, a, b: a ** (b - 1) * (1 + b * np.log(a)),
-            (1, 1): lambda y, a, b: y * np.log(a) ** 2,
+            **_POWER.curvatures,
+            (0, 1): lambda y, a, b: a ** (b - 1) + b * _times_log(a ** (b - 1), a),
+            (1, 1): lambda y, a, b: _times_log(_times_log(y, a), a),
         },
     ),
     ca.OP_EXP: _curve(np.exp, lambda y, a: y, lambda y, a: y),
     ca.OP_LOG: _curve(np.log, lambda y, a: 1 / a, lambda y, a: -1 / a / a),
+    LOG10: _curve(
+        np.log10, lambda y, a: 1 / _LOG_OF_TEN / a, lambda y, a: -1 / _LOG_OF_TEN / a / a
+    ),
     ca.OP_SQRT: _curve(np.sqrt, lambda y, a: 0.5 / y, lambda y, a: -0.25 / y / a),
     ca.OP_SIN: _curve(np.sin, lambda y, a: np.cos(a), lambda y, a: -y),
     ca.OP_COS: _curve(np.cos, lambda y, a: -np.sin(a), lambda y, a: -y),
@@ -90,6 +105,7 @@ FORMULAS: dict[int, Formulas] = {
     SELECT: Formulas(
         np.where, {1: lambda y, test, a, b: test != 0, 2: lambda y, test, a, b: test == 0}
     ),
+    IF_FINITE: Formulas(lambda a, b: np.where(np.isfinite(b), a, np.nan), {0: lambda y, a, b: 1.0}),
     ca.OP_CEIL: Formulas(np.ceil),
     ca.OP_FLOOR: Formulas(np.floor),
     ca.OP_LT: Formulas(np.less),

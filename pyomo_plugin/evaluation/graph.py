@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from casadi_mp.arrays import Vector
 from pyomo_plugin.evaluation.formulas import FORMULAS, Formula, Formulas, call_formulas
+from pyomo_plugin.evaluation.rounding import deciding_nodes, python_formula, python_sums
 from pyomo_plugin.expressions.tape import CALL, CONSTANT, PARAMETER, SUM, VARIABLE, VARYING, Tape
 from pyomo_plugin.external.callbacks import ExternalCalls
 
@@ -21,6 +22,10 @@ def ranges(starts: Places, counts: Places) -> Places:
     """The ranges with these starts and lengths, end to end."""
     places = np.repeat(starts + counts - counts.cumsum(), counts)
     return places + np.arange(len(places))
+
+
+def _sums(weights: Vector, cuts: Places) -> Formula:
+    return lambda terms: np.add.reduceat(weights * terms, cuts)
 
 
 class _Batch(NamedTuple):
@@ -38,14 +43,15 @@ class ArrayGraph:
         arities = np.fromiter(map(len, tape.operands), int, size)
         calls = kinds == CALL
         kinds[calls] -= arities[calls]  # a kind for each arity, below all other codes
-        order = np.lexsort((kinds, levels))
+        deciding = np.zeros(size, bool)
+        deciding[deciding_nodes(tape)] = True
+        order = np.lexsort((deciding, kinds, levels))
         renumbered = np.empty(size, int)
         renumbered[order] = np.arange(size)
         operands = np.fromiter(chain.from_iterable(tape.operands), int, arities.sum())
         edges = ranges((arities.cumsum() - arities)[order], arities[order])
 
         self.kinds, self.levels, self.arities = kinds[order], levels[order], arities[order]
-        self.varying = (np.array(tape.traits, int)[order] & VARYING) != 0
         self.roots = renumbered[np.array(roots, int)]
         self.first_edge = np.append(0, self.arities.cumsum())
         self.owner = np.repeat(np.arange(size), self.arities)
@@ -54,6 +60,8 @@ class ArrayGraph:
             kind: FORMULAS[kind] if kind in FORMULAS else call_formulas(externals, CALL - kind)
             for kind in set(kinds[arities > 0].tolist()) - {SUM}
         }
+        #: Whether an edge carries a derivative from a free variable to a root.
+        self.carries = self._carrying_edges((np.array(tape.traits, int)[order] & VARYING) != 0)
 
         def data(kind: int) -> list:
             return list(map(tape.data.__getitem__, order[self.kinds == kind].tolist()))
@@ -66,24 +74,39 @@ class ArrayGraph:
         #: The nodes, and their positions in x.
         self.variables = np.flatnonzero(self.kinds == VARIABLE), np.array(data(VARIABLE), int)
         self._parameters = np.flatnonzero(self.kinds == PARAMETER), np.array(data(PARAMETER), int)
-        changes = np.flatnonzero(np.diff(self.kinds) | np.diff(self.levels)) + 1
+        deciding = deciding[order]
+        changes = np.flatnonzero(np.diff(self.kinds) | np.diff(self.levels) | np.diff(deciding)) + 1
         self._batches = [
-            self._batch(start, stop)
+            self._batch(start, stop, deciding[start])
             for start, stop in pairwise([*changes.tolist(), size])
             if self.arities[start]
         ]
 
-    def _batch(self, start: int, stop: int) -> _Batch:
-        edges = slice(self.first_edge[start], self.first_edge[stop])
-        if self.kinds[start] != SUM:
+    def _carrying_edges(self, varying: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        carries = self.kinds[self.owner] == SUM
+        for kind, formulas in self.formulas.items():
+            first_edges = self.first_edge[:-1][self.kinds == kind]
+            for place in formulas.slopes:
+                carries[first_edges + place] = True
+        carries &= varying[self.operand]
+        reached = np.zeros(len(self.kinds), bool)
+        reached[self.roots] = True
+        cuts = np.flatnonzero(np.diff(self.levels[self.owner], prepend=0)).tolist()
+        for stop, start in pairwise([len(carries), *reversed(cuts)]):
+            carries[start:stop] &= reached[self.owner[start:stop]]
+            reached[self.operand[start:stop][carries[start:stop]]] = True
+        return carries
+
+    def _batch(self, start: int, stop: int, deciding: bool) -> _Batch:
+        edges, kind = slice(self.first_edge[start], self.first_edge[stop]), self.kinds[start]
+        if kind != SUM:
             columns = self.operand[edges].reshape(stop - start, -1).T.copy()
-            return _Batch(slice(start, stop), self.formulas[self.kinds[start]].value, list(columns))
+            formula = self.formulas[kind].value
+            formula = python_formula(kind, formula) if deciding else formula
+            return _Batch(slice(start, stop), formula, list(columns))
         weights, cuts = self.weights[edges], self.first_edge[start:stop] - edges.start
-        return _Batch(
-            slice(start, stop),
-            lambda terms: np.add.reduceat(weights * terms, cuts),
-            [self.operand[edges]],
-        )
+        formula = python_sums(weights, cuts.tolist()) if deciding else _sums(weights, cuts)
+        return _Batch(slice(start, stop), formula, [self.operand[edges]])
 
     def evaluate(self, x: Vector, p: Vector) -> Vector:
         """The roots. `values` then holds every node's value."""

@@ -11,17 +11,26 @@ from collections.abc import Sequence
 
 import casadi as ca
 
-from pyomo_plugin.expressions.tape import CALL, CONSTANT, SELECT, Tape
+from pyomo_plugin.expressions.tape import (
+    CALL,
+    CONSTANT,
+    EXPONENTIAL,
+    IF_FINITE,
+    LOG10,
+    SELECT,
+    Tape,
+)
 
 _ALWAYS = -1
 
 # For each operation that can fail or overflow, a safe number for each operand that matters.
 _SAFE_OPERANDS: dict[int, dict[int, float]] = {
-    **{op: {0: 0.5} for op in (ca.OP_LOG, ca.OP_SQRT, ca.OP_ASIN, ca.OP_ACOS, ca.OP_ATANH)},
+    **{op: {0: 0.5} for op in (ca.OP_LOG, LOG10, ca.OP_SQRT, ca.OP_ASIN, ca.OP_ACOS, ca.OP_ATANH)},
     **{op: {0: 0.0} for op in (ca.OP_EXP, ca.OP_SINH, ca.OP_COSH)},
     ca.OP_ACOSH: {0: 2.0},
     ca.OP_DIV: {1: 1.0},
-    ca.OP_POW: {0: 1.0, 1: 1.0},
+    **{op: {0: 1.0, 1: 1.0} for op in (ca.OP_POW, EXPONENTIAL)},
+    IF_FINITE: {1: 0.0},
 }
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
@@ -11,7 +12,18 @@ import casadi as ca
 import numpy as np
 
 from pyomo_plugin.expressions.branches import guard_branches
-from pyomo_plugin.expressions.tape import CALL, CONSTANT, PARAMETER, SELECT, SUM, VARIABLE, Tape
+from pyomo_plugin.expressions.tape import (
+    CALL,
+    CONSTANT,
+    EXPONENTIAL,
+    IF_FINITE,
+    LOG10,
+    PARAMETER,
+    SELECT,
+    SUM,
+    VARIABLE,
+    Tape,
+)
 from pyomo_plugin.external.callbacks import ExternalCalls
 
 _FEW_TERMS = 4  # up to which one sum is quicker without a matrix
@@ -116,8 +128,37 @@ def _summing_matrix(weights: list[list[float]]) -> ca.DM:
     return ca.DM(pattern, ca.DM([entry for entries in weights for entry in entries]))
 
 
+def _log10(a: ca.SX) -> ca.SX:
+    """Exact at each power of ten, which log(a) / log(10) is not."""
+    decade = ca.floor(ca.log(a) / math.log(10) + 0.5)
+    return decade + ca.log(a / 10**decade) / math.log(10)
+
+
+def _exponential(base: ca.SX, exponent: ca.SX) -> ca.SX:
+    """At a base of 0, CasADi's slope in the exponent is 0·log(0), though 0ᵇ is constant.
+
+    There the power and its derivatives in the base are the same for all exponents between two
+    integers, so one that has no slope stands in.
+    """
+    at_zero, steps = base == 0, (ca.floor(exponent) + ca.ceil(exponent)) / 2
+    return ca.if_else(
+        at_zero, ca.if_else(at_zero, base, 1) ** steps, ca.if_else(at_zero, 1, base) ** exponent
+    )
+
+
+def _if_finite(result: ca.SX, operand: ca.SX) -> ca.SX:
+    return result + ca.if_else(ca.fabs(operand) < math.inf, 0, math.nan)
+
+
+_COMPOSITES: dict[int, Callable[..., ca.SX]] = {
+    SELECT: ca.if_else,
+    LOG10: _log10,
+    EXPONENTIAL: _exponential,
+    IF_FINITE: _if_finite,
+}
+
+
 def _elementwise(operation: int, columns: list[ca.SX]) -> ca.SX:
-    if operation == SELECT:
-        condition, then, otherwise = columns
-        return ca.if_else(condition, then, otherwise)
+    if operation in _COMPOSITES:
+        return _COMPOSITES[operation](*columns)
     return (ca.SX.unary if len(columns) == 1 else ca.SX.binary)(operation, *columns)

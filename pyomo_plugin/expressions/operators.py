@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any
 
@@ -11,28 +10,36 @@ import casadi as ca
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 from pyomo.core.expr import logical_expr, numeric_expr, relational_expr
 
-from pyomo_plugin.expressions.tape import CONSTANT, SELECT, SINGULAR, VARYING, Tape
+from pyomo_plugin.expressions.derived import DerivedParameter
+from pyomo_plugin.expressions.tape import (
+    CONSTANT,
+    EXPONENTIAL,
+    FALLIBLE,
+    IF_FINITE,
+    LOG10,
+    SELECT,
+    SINGULAR,
+    VARYING,
+    Tape,
+)
 
 # Takes the tape, the Pyomo node and its recorded operands; returns the new node.
 Rule = Callable[[Tape, Any, list[int]], int]
 
 _TOTAL_FUNCTIONS = {
     "abs": ca.OP_FABS,
-    "ceil": ca.OP_CEIL,
-    "floor": ca.OP_FLOOR,
-    "exp": ca.OP_EXP,
     "sin": ca.OP_SIN,
     "cos": ca.OP_COS,
     "tan": ca.OP_TAN,
-    "sinh": ca.OP_SINH,
-    "cosh": ca.OP_COSH,
     "tanh": ca.OP_TANH,
     "atan": ca.OP_ATAN,
     "asinh": ca.OP_ASINH,
 }
+_OVERFLOWING_FUNCTIONS = {"exp": ca.OP_EXP, "sinh": ca.OP_SINH, "cosh": ca.OP_COSH}
+_STEP_FUNCTIONS = {"ceil": ca.OP_CEIL, "floor": ca.OP_FLOOR}
 _PARTIAL_FUNCTIONS = {
     "log": ca.OP_LOG,
-    "log10": ca.OP_LOG,
+    "log10": LOG10,
     "sqrt": ca.OP_SQRT,
     "asin": ca.OP_ASIN,
     "acos": ca.OP_ACOS,
@@ -41,8 +48,97 @@ _PARTIAL_FUNCTIONS = {
 }
 
 
-def _singular_if_varying(tape: Tape, node: int) -> int:
-    return SINGULAR if tape.traits[node] & VARYING else 0
+def _fallible_in(tape: Tape, operand: int) -> int:
+    """The traits of an operation that is undefined for some values of this operand."""
+    return FALLIBLE | (SINGULAR if tape.traits[operand] & VARYING else 0)
+
+
+def _exact(tape: Tape, expressions: Sequence[Any], operands: Sequence[int]) -> list[int]:
+    """The operands of a jump, with Pyomo's own value for each that has no free variable."""
+    return [
+        tape.parameter(DerivedParameter(expression), tape.traits[operand] & FALLIBLE)
+        if tape.operands[operand] and not tape.traits[operand] & VARYING
+        else operand
+        for expression, operand in zip(expressions, operands, strict=True)
+    ]
+
+
+def _where_defined(tape: Tape, result: int, operands: Sequence[int]) -> int:
+    """A test, a maximum or a minimum would hide that one of its operands is undefined."""
+    for operand in operands:
+        if tape.traits[operand] & FALLIBLE:
+            result = tape.add(IF_FINITE, (result, operand))
+    return result
+
+
+def _chain(tape: Tape, operation: int, operands: Sequence[int]) -> int:
+    return reduce(lambda a, b: tape.add(operation, (a, b)), operands)
+
+
+def _function(tape: Tape, node: Any, operands: list[int]) -> int:
+    name = node.getname()
+    if name in _TOTAL_FUNCTIONS:
+        return tape.add(_TOTAL_FUNCTIONS[name], operands)
+    if name in _OVERFLOWING_FUNCTIONS:
+        return tape.add(_OVERFLOWING_FUNCTIONS[name], operands, traits=FALLIBLE)
+    if name in _PARTIAL_FUNCTIONS:
+        return tape.add(_PARTIAL_FUNCTIONS[name], operands, traits=_fallible_in(tape, operands[0]))
+    if name in _STEP_FUNCTIONS:
+        operands = _exact(tape, node.args, operands)
+        return _where_defined(tape, tape.add(_STEP_FUNCTIONS[name], operands), operands)
+    raise IncompatibleModelError(f"the function '{name}' is not supported")
+
+
+def _product(tape: Tape, _: Any, operands: list[int]) -> int:
+    one = tape.constants.get(1)  # common, since every unit of measure is a 1
+    if one in operands:
+        return operands[operands[0] == one]
+    if tape.constants.get(0) in operands:
+        return tape.constant(0)
+    return tape.add(ca.OP_MUL, operands)
+
+
+def _division(tape: Tape, _: Any, operands: list[int]) -> int:
+    numerator, denominator = operands
+    if tape.operations[denominator] == CONSTANT and tape.data[denominator] != 0:
+        return numerator if tape.data[denominator] == 1 else tape.add(ca.OP_DIV, operands)
+    if numerator == tape.constants.get(0) and tape.traits[denominator] & VARYING:
+        return numerator
+    return tape.add(ca.OP_DIV, operands, None, _fallible_in(tape, denominator))
+
+
+def _power(tape: Tape, _: Any, operands: list[int]) -> int:
+    base, exponent = operands
+    if tape.constants.get(1) in operands:
+        return base
+    if exponent == tape.constants.get(0):
+        return tape.constant(1)
+    number = tape.data[exponent]
+    if tape.operations[exponent] == CONSTANT and number >= 0 and number.is_integer():
+        return tape.add(ca.OP_POW, operands)
+    operation = EXPONENTIAL if tape.traits[exponent] & VARYING else ca.OP_POW
+    return tape.add(operation, operands, None, _fallible_in(tape, base))
+
+
+def _extreme(operation: int) -> Rule:
+    return lambda tape, _, operands: _where_defined(
+        tape, _chain(tape, operation, operands), operands
+    )
+
+
+def _selection(tape: Tape, node: Any, operands: list[int]) -> int:
+    (test,), (then, otherwise) = _exact(tape, node.args[:1], operands[:1]), operands[1:]
+    if tape.operations[test] == CONSTANT:
+        return then if tape.data[test] else otherwise
+    return _where_defined(tape, tape.add(SELECT, (test, then, otherwise)), [test])
+
+
+def _test(rule: Rule) -> Rule:
+    def exact_and_strict(tape: Tape, node: Any, operands: list[int]) -> int:
+        operands = _exact(tape, node.args, operands)
+        return _where_defined(tape, rule(tape, node, operands), operands)
+
+    return exact_and_strict
 
 
 def _plain(operation: int) -> Rule:
@@ -50,47 +146,15 @@ def _plain(operation: int) -> Rule:
 
 
 def _chained(operation: int) -> Rule:
-    return lambda tape, _, operands: reduce(lambda a, b: tape.add(operation, (a, b)), operands)
-
-
-def _function(tape: Tape, node: Any, operands: list[int]) -> int:
-    name = node.getname()
-    if name in _TOTAL_FUNCTIONS:
-        return tape.add(_TOTAL_FUNCTIONS[name], operands)
-    if name not in _PARTIAL_FUNCTIONS:
-        raise IncompatibleModelError(f"the function '{name}' is not supported")
-    traits = _singular_if_varying(tape, operands[0])
-    result = tape.add(_PARTIAL_FUNCTIONS[name], operands, traits=traits)
-    if name == "log10":
-        return tape.add(ca.OP_MUL, (tape.constant(1 / math.log(10)), result))
-    return result
-
-
-def _product(tape: Tape, _: Any, operands: list[int]) -> int:
-    one = tape.constants.get(1)  # common, since every unit of measure is a 1
-    if one in operands:
-        return operands[operands[0] == one]
-    return tape.add(ca.OP_MUL, operands)
-
-
-def _division(tape: Tape, _: Any, operands: list[int]) -> int:
-    if operands[1] == tape.constants.get(1):
-        return operands[0]
-    return tape.add(ca.OP_DIV, operands, None, _singular_if_varying(tape, operands[1]))
-
-
-def _power(tape: Tape, _: Any, operands: list[int]) -> int:
-    base, exponent = operands
-    if tape.constants.get(1) in operands:
-        return base
-    number = tape.data[exponent]
-    if tape.operations[exponent] == CONSTANT and number >= 0 and number.is_integer():
-        return tape.add(ca.OP_POW, operands)
-    return tape.add(ca.OP_POW, operands, None, _singular_if_varying(tape, base))
+    return lambda tape, _, operands: _chain(tape, operation, operands)
 
 
 def _less(tape: Tape, strict: bool, operands: list[int]) -> int:
     return tape.add(ca.OP_LT if strict else ca.OP_LE, operands)
+
+
+def _inequality(tape: Tape, node: Any, operands: list[int]) -> int:
+    return _less(tape, node.strict, operands)
 
 
 def _between(tape: Tape, node: Any, operands: list[int]) -> int:
@@ -105,16 +169,16 @@ _RULES: dict[type, Rule] = {
     numeric_expr.DivisionExpression: _division,
     numeric_expr.PowExpression: _power,
     numeric_expr.UnaryFunctionExpression: _function,
-    numeric_expr.MaxExpression: _chained(ca.OP_FMAX),
-    numeric_expr.MinExpression: _chained(ca.OP_FMIN),
-    numeric_expr.Expr_ifExpression: _plain(SELECT),
-    relational_expr.InequalityExpression: lambda tape, node, ends: _less(tape, node.strict, ends),
-    relational_expr.RangedExpression: _between,
-    relational_expr.EqualityExpression: _plain(ca.OP_EQ),
-    relational_expr.NotEqualExpression: _plain(ca.OP_NE),
-    logical_expr.AndExpression: _chained(ca.OP_AND),
-    logical_expr.OrExpression: _chained(ca.OP_OR),
-    logical_expr.NotExpression: _plain(ca.OP_NOT),
+    numeric_expr.MaxExpression: _extreme(ca.OP_FMAX),
+    numeric_expr.MinExpression: _extreme(ca.OP_FMIN),
+    numeric_expr.Expr_ifExpression: _selection,
+    relational_expr.InequalityExpression: _test(_inequality),
+    relational_expr.RangedExpression: _test(_between),
+    relational_expr.EqualityExpression: _test(_plain(ca.OP_EQ)),
+    relational_expr.NotEqualExpression: _test(_plain(ca.OP_NE)),
+    logical_expr.AndExpression: _test(_chained(ca.OP_AND)),
+    logical_expr.OrExpression: _test(_chained(ca.OP_OR)),
+    logical_expr.NotExpression: _test(_plain(ca.OP_NOT)),
 }
 
 

@@ -19,7 +19,7 @@ from pyomo.core.pyomoobject import PyomoObject
 from pyomo_plugin.expressions.operators import Rule, rule_for
 from pyomo_plugin.expressions.tape import (
     CALL,
-    PARAMETER,
+    FALLIBLE,
     PARAMETRIC,
     SINGULAR,
     SUM,
@@ -39,7 +39,7 @@ class Recorder:
     def __init__(self) -> None:
         self.tape = Tape()
         self.variables: list[Any] = []
-        self.parameters: list[Any] = []  # with the fixed variables
+        self.parameters = self.tape.parameters  # with the fixed variables and derived ones
         self.fixed: list[Any] = []
         self.named: list[Any] = []
         self.sites: list[CallSite] = []
@@ -110,8 +110,7 @@ class Recorder:
         elif leaf.is_constant() or type(leaf).__module__ == units_container.__name__:
             node = tape.constant(leaf())
         else:
-            node = tape.add(PARAMETER, (), len(self.parameters), PARAMETRIC)
-            self.parameters.append(leaf)
+            node = tape.parameter(leaf)
             if leaf.is_variable_type():
                 self.fixed.append(leaf)
         self._nodes[id(leaf)] = node
@@ -146,7 +145,7 @@ class Recorder:
             if tape.traits[operand] & VARYING
         }
         self.sites.append(CallSite(call._fcn, call.args, tuple(varying)))
-        traits = PARAMETRIC | (SINGULAR if varying else 0)
+        traits = PARAMETRIC | FALLIBLE | (SINGULAR if varying else 0)
         header = tape.constant(len(self.sites) - 1), tape.constant(1)
         return tape.add(CALL, (*header, *varying.values()), traits=traits)
 
@@ -161,6 +160,11 @@ def _symbolic_places(call: Any) -> list[int]:
 
 
 def _join_sum(tape: Tape, weights: list[float], operands: list[int]) -> int:
+    """Leaves out the terms that are 0, which would only widen the derivatives' patterns."""
+    zero = tape.constants.get(0)
+    if 0 in weights or zero in operands:
+        kept = [k for k, weight in enumerate(weights) if weight and operands[k] != zero]
+        weights, operands = [weights[k] for k in kept], [operands[k] for k in kept]
     return tape.add(SUM, operands, tuple(weights)) if operands else tape.constant(0)
 
 

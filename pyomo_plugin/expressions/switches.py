@@ -29,7 +29,7 @@ def find_switches(tape: Tape) -> list[Switch]:
         return traits[node] & (VARYING | PARAMETRIC) == PARAMETRIC
 
     everything = VARYING | PARAMETRIC | SINGULAR
-    singular = [node for node, trait in enumerate(traits) if trait == everything]
+    singular = [node for node, trait in enumerate(traits) if trait & everything == everything]
     exposed = [operand for node in singular for operand in _exposed_operands(tape, node)]
     switches: set[Switch] = set()
     for node in {*singular, *tape.below(exposed, mixed)}:

@@ -12,12 +12,16 @@ VARIABLE = -2  # the position in x
 PARAMETER = -3  # the position in p
 SUM = -4  # the weights of the operands
 SELECT = -5  # none; the operands are condition, then, else
-CALL = -6  # none; the operands are the site's number, whether the result is used, the arguments
+LOG10 = -6  # none
+EXPONENTIAL = -7  # none; a power whose exponent varies
+IF_FINITE = -8  # none; the first operand where the second is finite, and NaN elsewhere
+CALL = -9  # none; the operands are the site's number, whether the result is used, the arguments
 
 # Traits pass from a node to all that is built on it.
 VARYING = 1  # depends on a free variable
 PARAMETRIC = 2  # depends on a number that may change between solves
 SINGULAR = 4  # the value or a derivative is undefined for some x
+FALLIBLE = 8  # Pyomo cannot compute the value for some x or p
 
 
 @dataclass
@@ -30,6 +34,7 @@ class Tape:
     levels: list[int] = field(default_factory=list)
     traits: list[int] = field(default_factory=list)
     constants: dict[float, int] = field(default_factory=dict)  # the node of each number
+    parameters: list[Any] = field(default_factory=list)  # what gives each entry of p its value
 
     def add(
         self, operation: int, operands: Sequence[int] = (), datum: Any = None, traits: int = 0
@@ -52,6 +57,10 @@ class Tape:
         if node is None:
             node = self.constants[number] = self.add(CONSTANT, (), float(number))
         return node
+
+    def parameter(self, source: Any, traits: int = 0) -> int:
+        self.parameters.append(source)
+        return self.add(PARAMETER, (), len(self.parameters) - 1, PARAMETRIC | traits)
 
     def with_constants(self, numbers: dict[int, float]) -> Tape:
         """A copy in which the given nodes are numbers."""

@@ -67,13 +67,18 @@ def without_casadi(monkeypatch):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_random_shared_expressions(seed, without_casadi):
-    oracles, values = oracles_of(random_model(random.Random(seed)))
+    m = random_model(random.Random(seed))
+    oracles, values = oracles_of(m)
     peer = CasadiOracle(oracles.function(), True)
     without_casadi()
     oracle = Oracles(oracles.translation, values["p"])(True)
     rng = np.random.default_rng(seed)
     for _ in range(2):
-        point = [rng.uniform(-1, 1, len(values[name])) for name in ("x0", "p", "lbg")]
+        m.p, m.x[0] = rng.uniform(-1, 1, 2).tolist()
+        with oracles.translation.externals.evaluating():
+            p = read_values(oracles.translation)["p"]
+        x, multipliers = (rng.uniform(-1, 1, len(values[name])) for name in ("x0", "lbg"))
+        point = x, p, multipliers
         for ours, theirs in zip(evaluated(oracle, *point), evaluated(peer, *point), strict=True):
             np.testing.assert_allclose(ours, theirs, rtol=1e-10, atol=1e-11, equal_nan=False)
 

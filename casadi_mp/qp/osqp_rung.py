@@ -6,12 +6,15 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import osqp
 
 from casadi_mp._kernels import largest
+from casadi_mp.arrays import Vector
+from casadi_mp.diversion import diverted
 from casadi_mp.qp.scaled import Estimate, ScaledQp
 from casadi_mp.qp.slack_form import Constraints, SlackForm
 
@@ -28,6 +31,23 @@ os.register_at_fork(
     after_in_parent=_SIGNAL_HANDLER.release,
     after_in_child=_SIGNAL_HANDLER.release,
 )
+
+
+class _Breakdown(Exception):
+    """OSQP could not factor its matrix, or refused its data."""
+
+
+@contextmanager
+def _guarded() -> Iterator[None]:
+    """OSQP prints its errors whatever `verbose` says, and for those of an update it only prints."""
+    complaints: list[str] = []
+    try:
+        with diverted("stdout", complaints.append):
+            yield
+    except osqp.OSQPException as error:
+        raise _Breakdown from error
+    if any("ERROR" in text for text in complaints):
+        raise _Breakdown
 
 
 def _solve_undisturbed(solver: Any) -> Any:
@@ -60,9 +80,14 @@ class OsqpRung:
 
     def estimates(self, start: Estimate, budget: int) -> Iterator[Estimate]:
         """Ever more accurate answers, within `budget` iterations. The Hessian must be convex."""
+        try:
+            if self._load():
+                yield from self._iterate(start, budget)
+        except _Breakdown:
+            self._solver = None
+
+    def _iterate(self, start: Estimate, budget: int) -> Iterator[Estimate]:
         form, chosen = self._form, self._constraints.chosen
-        if not self._load():
-            return
         solver, tolerance = self._solver, _FIRST_TOLERANCE
         variables, multipliers = form.pad(start)
         solver.warm_start(variables, multipliers[chosen])
@@ -70,10 +95,11 @@ class OsqpRung:
         slice_length = int(np.clip(_SLICE_WORK / work, _SHORTEST_SLICE, _LONGEST_SLICE))
         while budget > 0 and tolerance > _LEAST_TOLERANCE:
             self._poll()
-            solver.update_settings(
-                max_iter=min(budget, slice_length), eps_abs=tolerance, eps_rel=tolerance
-            )
-            answer = _solve_undisturbed(solver)
+            with _guarded():
+                solver.update_settings(
+                    max_iter=min(budget, slice_length), eps_abs=tolerance, eps_rel=tolerance
+                )
+                answer = _solve_undisturbed(solver)
             budget -= max(answer.info.iter, 1)
             status = answer.info.status_val
             solved = status == osqp.SolverStatus.OSQP_SOLVED
@@ -95,9 +121,15 @@ class OsqpRung:
         constraints.load()
         lower = np.maximum(form.lower[constraints.chosen], -OSQP_INFINITY)
         upper = np.minimum(form.upper[constraints.chosen], OSQP_INFINITY)
-        # OSQP prints its complaints, also where rounding in a large H looks like nonconvexity.
+        # To OSQP, rounding in a large H looks like nonconvexity.
         if np.any(lower > upper) or not largest(form.hessian.data) < _LARGEST_CURVATURE:
             return False
+        with _guarded():
+            self._set_up_or_update(lower, upper)
+        return True
+
+    def _set_up_or_update(self, lower: Vector, upper: Vector) -> None:
+        form, constraints = self._form, self._constraints
         if self._solver is None:
             self._solver = osqp.OSQP(algebra="builtin")
             self._solver.setup(
@@ -115,4 +147,3 @@ class OsqpRung:
             self._solver.update(
                 q=form.gradient, l=lower, u=upper, Px=form.hessian.data, Ax=constraints.matrix.data
             )
-        return True

@@ -7,17 +7,14 @@ a call's options for later calls, and reports an infeasible model as an error.
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from os import PathLike
 from typing import Any
 
-from pyomo.common.collections import Bunch
-from pyomo.common.enums import SolverAPIVersion
 from pyomo.core.base.PyomoModel import ModelSolutions
-from pyomo.opt import SolverResults, SolverStatus
+from pyomo.opt import OptSolver, SolverResults, SolverStatus
 from pyomo.repn.plugins.nl_writer import NLWriter
-from pyomo.scripting.solve_config import default_config_block
 
 from pyomo_plugin.classic_results import attach_solution, keep_solution, summarise
 from pyomo_plugin.options import normalise_options
@@ -34,9 +31,10 @@ _FILE_KEYWORDS = {
     *("writer_config", "output_fixed_variable_bounds", "include_all_variable_bounds"),
     *NLWriter.CONFIG,
 }
+_CAPABILITIES = ("linear", "quadratic_objective", "quadratic_constraint")
 
 
-class ClassicMaynePolak:
+class ClassicMaynePolak(OptSolver):
     """Mayne and Polak's exact-penalty SQP method, for continuous nonlinear models."""
 
     name = type = "mayne_polak"
@@ -46,14 +44,17 @@ class ClassicMaynePolak:
         self, options: GivenOptions = None, solver_options: GivenOptions = None, **others: Any
     ) -> None:
         _refuse_unknown(others)
+        super().__init__(type=self.type)
+        self._capabilities.update(dict.fromkeys(_CAPABILITIES, True))
+        self._capabilities.update(dict.fromkeys(("integer", "sos1", "sos2"), False))
         self._solver = self._interface(writer_config={"scale_model": False})  # as for IPOPT
         self.config = self._solver.config  # scripts written for "ipopt_v2" expect it
-        self.options: Any = Bunch()
         self.set_options(options)
         self.set_options(solver_options)
 
-    def __enter__(self) -> ClassicMaynePolak:
-        return self
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        ClassicMaynePolak.__init__(self)  # an older pickle lacks the base class's attributes
+        self.__dict__.update(state)
 
     def __exit__(self, *exception: object) -> None:
         self._solver.__exit__(*exception)
@@ -61,31 +62,20 @@ class ClassicMaynePolak:
     def available(self, exception_flag: bool = True) -> bool:
         return bool(self._solver.available())
 
-    def license_is_valid(self) -> bool:
-        return True
-
     def version(self) -> tuple[int, ...]:
         return self._solver.version()
-
-    @classmethod
-    def api_version(cls) -> SolverAPIVersion:
-        return SolverAPIVersion.V1
-
-    def has_capability(self, capability: str) -> bool:
-        return capability in ("linear", "quadratic_objective", "quadratic_constraint")
 
     def warm_start_capable(self) -> bool:
         return True
 
-    def default_variable_value(self) -> None:
-        return None
-
-    def config_block(self, init: bool = False) -> Any:
-        """The settings of the `pyomo solve` command."""
-        return default_config_block(self, init)[0]
-
     def set_options(self, options: GivenOptions) -> None:
         self.options.update(normalise_options(options))
+
+    def _merged_options(self, sources: Iterable[GivenOptions]) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        for source in sources:
+            merged |= normalise_options(source)
+        return merged
 
     def solve(
         self,
@@ -107,9 +97,7 @@ class ClassicMaynePolak:
     ) -> SolverResults:
         """Options given here override `self.options`, for this call only."""
         _refuse_unknown(others)
-        merged: dict[str, Any] = {}
-        for source in self.options, options, solver_options, options_string:
-            merged |= normalise_options(source)
+        merged = self._merged_options([self.options, options, solver_options, options_string])
         # `pyomo solve` keeps its time limit among the options. As for IPOPT, 0 means none.
         limit_option = merged.pop("timelimit", None)
         streams = list(tee) if isinstance(tee, list | tuple) else [tee]

@@ -14,7 +14,7 @@ from pyomo.opt import Solution, SolverResults
 from casadi_mp.status import Status
 from pyomo_plugin.solution import OUTPUT_SUFFIXES
 from pyomo_plugin.suffixes import active_suffixes
-from pyomo_plugin.termination import ENDINGS, Ending
+from pyomo_plugin.termination import ENDINGS, OTHER_FAILURE, RESULT_NUMBERS, Ending
 
 # For each of "variable" and "constraint", by `id`: the component and its named numbers.
 Entries = dict[str, dict[int, tuple[Any, dict[str, float]]]]
@@ -30,6 +30,8 @@ def summarise(model: Any, results: Results) -> SolverResults:
     solver.name = results.solver_name
     solver.status, solver.termination_condition = ending.classic_status, ending.classic_condition
     solver.message = solver.termination_message = f"{info.return_status}: {info.message}"
+    solver.id = RESULT_NUMBERS.get(Status(info.return_status), OTHER_FAILURE)
+    solver.error_rc = 0
     solver.time = solver.wallclock_time = results.timing_info.wall_time
     solver.iterations = info.iteration_count
     problem.name = model.name

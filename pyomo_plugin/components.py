@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
+from pyomo.common.collections import ComponentSet
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 from pyomo.core import (
     Block,
@@ -21,7 +22,7 @@ from pyomo.core import (
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.set import Any as AnySet
 from pyomo.core.kernel.block import IBlock
-from pyomo.dae import DerivativeVar, Integral
+from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
 from pyomo.network import Arc
@@ -60,7 +61,7 @@ def active_parts(model: Any) -> tuple[Any | None, list[Any]]:
     objectives = list(model.component_data_objects(Objective, active=True))
     if len(objectives) > 1:
         raise IncompatibleModelError(
-            f"The model has several active objectives: {_listed(objectives)}. "
+            f"The model has several active objectives: {listed(objectives)}. "
             "Deactivate all but one."
         )
     constraints = list(model.component_data_objects(Constraint, active=True))
@@ -68,18 +69,35 @@ def active_parts(model: Any) -> tuple[Any | None, list[Any]]:
 
 
 def refuse_undiscretised(leaves: Iterable[Any]) -> None:
-    """Discretisation turns these into plain variables and expressions."""
-    for leaf in leaves:
-        if leaf.ctype is DerivativeVar or leaf.ctype is Integral:
-            raise IncompatibleModelError(_refusal(leaf.ctype, [leaf.parent_component()]))
+    """Discretisation turns these into plain variables and expressions.
+
+    An `Integral` that is declared afterwards keeps its type, but already sums over the whole grid.
+    """
+    found = (leaf for leaf in leaves if leaf.ctype is DerivativeVar or leaf.ctype is Integral)
+    for component in ComponentSet(leaf.parent_component() for leaf in found):
+        if component.ctype is DerivativeVar or not _follows_discretisation(component):
+            raise IncompatibleModelError(_refusal(component.ctype, [component]))
+
+
+def _follows_discretisation(integral: Any) -> bool:
+    """Pyomo rebuilds an earlier `Integral` only once every set beside its own is discretised."""
+    beside = (
+        integral.get_continuousset()
+        .parent_block()
+        .component_objects(ContinuousSet, descend_into=False)
+    )
+    return all("scheme" in grid.get_discretization_info() for grid in beside)
+
+
+def discrete_variables(variables: Iterable[Any]) -> list[Any]:
+    return [v for v in variables if not v.is_continuous() and not _needs_no_branching(v)]
 
 
 def refuse_discrete(variables: Iterable[Any]) -> None:
-    discrete = [v for v in variables if not v.is_continuous() and not _needs_no_branching(v)]
-    if discrete:
+    if discrete := discrete_variables(variables):
         raise IncompatibleModelError(
             f"mayne_polak solves continuous problems, but these discrete variables are not fixed: "
-            f"{_listed(discrete)}. Fix them, apply 'core.relax_integer_vars', or use a "
+            f"{listed(discrete)}. Fix them, apply 'core.relax_integer_vars', or use a "
             "mixed-integer solver such as 'mindtpy'."
         )
 
@@ -92,9 +110,9 @@ def _needs_no_branching(variable: Any) -> bool:
 
 def _refusal(kind: type, found: list[Any]) -> str:
     remedy = _REMEDIES.get(kind, "Transform or deactivate it.")
-    return f"mayne_polak cannot handle the {kind.__name__} {_listed(found)}. {remedy}"
+    return f"mayne_polak cannot handle the {kind.__name__} {listed(found)}. {remedy}"
 
 
-def _listed(components: list[Any], most: int = 5) -> str:
+def listed(components: list[Any], most: int = 5) -> str:
     names = ", ".join(f"'{component.name}'" for component in components[:most])
     return names if len(components) <= most else f"{names} and {len(components) - most} more"

@@ -11,16 +11,20 @@ from casadi_mp.options import Options, resolve_options
 # Names from IPOPT's AMPL interface.
 _WITHOUT_EFFECT = ("halt_on_ampl_error", "wantsol")
 _SYNONYMS = {"maxit": "max_iter", "outlev": "print_level"}
+FILE_OPTION_MARK = "OF_"  # the classic prefix for what goes into IPOPT's options file
+
+
+def parse_options(options: Mapping[str, Any] | str | None) -> dict[str, Any]:
+    """Also takes a string such as "tol=1e-9 max_iter=50". None leaves an option unset."""
+    pairs = _split(options) if isinstance(options, str) else dict(options or {})
+    return {str(key): setting for key, setting in pairs.items() if setting is not None}
 
 
 def normalise_options(options: Mapping[str, Any] | str | None) -> dict[str, Any]:
-    """Also takes a string such as "tol=1e-9 max_iter=50". None leaves an option unset."""
-    pairs = _split(options) if isinstance(options, str) else dict(options or {})
     normal = {}
-    for key, setting in pairs.items():
-        name = str(key).removeprefix("OF_")  # the classic mark for IPOPT's options file
-        if setting is not None:
-            normal[_SYNONYMS.get(name, name)] = setting
+    for key, setting in parse_options(options).items():
+        name = key.removeprefix(FILE_OPTION_MARK)
+        normal[_SYNONYMS.get(name, name)] = setting
     return normal
 
 

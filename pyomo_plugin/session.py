@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 from pyomo.common.timing import HierarchicalTimer
 
 import casadi_mp
@@ -24,6 +25,8 @@ from pyomo_plugin.runtime import collector_paused
 from pyomo_plugin.suffixes import read_multipliers, read_scaling
 from pyomo_plugin.translation import Translation
 from pyomo_plugin.values import read_values
+
+_MAXIMISES = "The model maximises, so this log shows the negative of its objective.\n"
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,7 @@ class _Workspace:
     def solve(self, model: Any, request: Request) -> Outcome:
         timer = request.timer
         options, use_multipliers = check_options(request.options)
-        note = Log(options, request.output).note
+        log = Log(options, request.output)
         with _phase(timer, "check_model"), collector_paused():
             parts = active_parts(model)
             if self._translation is not None and not self._translation.describes(*parts):
@@ -96,7 +99,7 @@ class _Workspace:
 
         with translation.externals.evaluating():
             with _phase(timer, "read_values"), collector_paused():
-                values = read_values(translation)
+                values = read_values(translation, relax_integers=request.as_ipopt)
                 if use_multipliers:
                     values |= read_multipliers(model, translation, request.warmstart)
                 settings = vars(options) | read_scaling(
@@ -106,11 +109,12 @@ class _Workspace:
             ending = failed_constant(translation, values["p"], options)
             if ending is None:
                 if translation.sense < 0 and translation.variables:
-                    note("The model maximises, so this log shows the negative of its objective.\n")
+                    log.note(_MAXIMISES)
                 result = self._run(translation, values, settings, request.output, timer)
                 ending = result.status, result.message
         if result is None or not translation.variables:
-            note(f"mayne_polak: {ending[0].value}: {ending[1]}\n")
+            shown = result or _unsolved(values["x0"], *ending)
+            log.without_iterations(shown, len(translation.rows) + len(translation.constant_rows))
         return Outcome(*ending, result, translation, values, settings["maximize"])
 
     def _run(
@@ -136,6 +140,11 @@ class _Workspace:
         if result.interrupted:
             raise KeyboardInterrupt
         return result
+
+
+def _unsolved(start: Vector, status: Status, message: str) -> Result:
+    empty = np.zeros(0)
+    return Result(start, np.nan, empty, empty, empty, status, message, [], {})
 
 
 @contextmanager

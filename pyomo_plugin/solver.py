@@ -51,9 +51,12 @@ class MaynePolak(SolverBase):
 
     def __init__(self, **config: Any) -> None:
         super().__init__(**config)
-        # Pyomo fills in a default on first use, and cannot pickle it before that.
-        self.config.value()
         self._session = Session()
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Pyomo fills in a setting on first use, and cannot pickle it before that.
+        self.config.value()
+        return self.__dict__
 
     def __exit__(self, *_: object) -> None:
         self._session = Session()  # lets go of the model
@@ -74,6 +77,7 @@ class MaynePolak(SolverBase):
         options |= normalise_options(settings.pop("solver_options", None))
         config = results.solver_config = self.config(value=settings, preserve_implicit=True)
         config.solver_options.set_value(options)
+        options = self._requested_options(options)
         if config.time_limit is not None:
             options["max_wall_time"] = max(config.time_limit, math.ulp(0.0))
         timer = results.timing_info.timer = config.timer or HierarchicalTimer()
@@ -85,7 +89,7 @@ class MaynePolak(SolverBase):
         outcome = self._outcome(model, request)
         results.solver_log = "".join(log)
         with editing_model():
-            _describe(results, model, outcome)
+            self._describe(results, model, outcome)
             StaleFlagManager.mark_all_as_stale()
             if config.raise_exception_on_nonoptimal_result and not outcome.status.success:
                 raise NoOptimalSolutionError(
@@ -98,6 +102,12 @@ class MaynePolak(SolverBase):
                 results.solution_loader.load_solution()
         results.timing_info.wall_time = time.perf_counter() - started
         return results
+
+    def _requested_options(self, given: dict[str, Any]) -> dict[str, Any]:
+        return given
+
+    def _describe(self, results: Results, model: Any, outcome: Outcome) -> None:
+        _describe(results, model, outcome)
 
     def _outcome(self, model: Any, request: Request) -> Outcome:
         return self._session.solve(model, request)

@@ -28,6 +28,20 @@ _OUT_OF_TIME = Ending(
     Condition.maxTimeLimit, ClassicCondition.maxTimeLimit, ClassicSolution.stoppedByLimit
 )
 
+# AMPL's `solve_result_num`, as IPOPT sets it.
+RESULT_NUMBERS = {
+    Status.SOLVED: 0,
+    Status.ACCEPTABLE: 1,
+    Status.INFEASIBLE: 200,
+    Status.UNBOUNDED: 300,
+    Status.ITERATION_LIMIT: 400,
+    Status.REAL_TIME: 400,
+    Status.CPU_TIME_LIMIT: 401,
+    Status.WALL_TIME_LIMIT: 402,
+    Status.STALLED: 500,
+}
+OTHER_FAILURE = 502
+
 ENDINGS = {
     Status.SOLVED: _OPTIMAL,
     Status.ACCEPTABLE: _OPTIMAL,

@@ -13,10 +13,11 @@ from pyomo_plugin.components import refuse_discrete
 from pyomo_plugin.translation import Translation
 
 
-def read_values(translation: Translation) -> dict[str, Vector]:
+def read_values(translation: Translation, relax_integers: bool = False) -> dict[str, Vector]:
     """The arguments of a CasADi solver call. A variable without a value starts at 0."""
     variables = translation.variables
-    refuse_discrete(variables)
+    if not relax_integers:
+        refuse_discrete(variables)
     p = np.array(list(map(_parameter_value, translation.parameters)), dtype=float)
     start = [0.0 if (number := variable.value) is None else number for variable in variables]
     # Pyomo refuses a NaN bound by name, so NaN stands for None here.

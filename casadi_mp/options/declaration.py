@@ -66,6 +66,9 @@ class Options:
         at_most=12,
     )
     log_file: str = _option("", "A file to which each solve appends its whole log.")
+    log_file_format: str = _choice(
+        "The layout of `log_file`; `ipopt` suits tools that parse IPOPT's log.", "native", "ipopt"
+    )
     maximize: bool = _option(False, "Maximise the objective. The multipliers change sign.")
 
     nlp_scaling_method: str = _choice(

@@ -47,10 +47,10 @@ def warn_of_ignored(names: Sequence[str]) -> None:
     text = f"mayne_polak ignores these IPOPT options: {', '.join(names)}."
     if "ipopt" in names:
         text += " The block 'ipopt' counts inside `with casadi_mp.as_ipopt():`."
-    warnings.warn(text, stacklevel=_user_frame())
+    warnings.warn(text, stacklevel=user_frame())
 
 
-def _user_frame() -> int:
+def user_frame() -> int:
     """The stack level, seen from the caller, of the first frame in the user's own code."""
     level, frame = 1, sys._getframe(1)
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _PACKAGES:

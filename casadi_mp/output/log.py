@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 
 from casadi_mp.algorithm.stopping.limits import Clock
 from casadi_mp.options.declaration import Options
+from casadi_mp.output import ipopt_log
 from casadi_mp.output.result import Iteration, Result
 
 _SUMMARY_LEVEL, _TABLE_LEVEL = 1, 5  # of `print_level`
@@ -37,6 +39,10 @@ class Log:
         self._level, self._file = options.print_level, options.log_file
         self._output = output or _to_stdout
         self.shows_table = self._level >= _TABLE_LEVEL or bool(self._file)
+        self._ipopt_file = ""
+        if self._file and options.log_file_format == "ipopt":
+            self._file, self._ipopt_file = "", self._file
+            self._cpu_start = time.process_time()
 
     def _write(self, text: str, level: int = _TABLE_LEVEL) -> None:
         if self._file:
@@ -47,12 +53,25 @@ class Log:
     def note(self, text: str) -> None:
         """A line of an adapter's, shown with the summary."""
         self._write(text, _SUMMARY_LEVEL)
+        if self._ipopt_file:
+            _append(self._ipopt_file, text)
+
+    def without_iterations(self, result: Result, m: int) -> None:
+        """The whole log of a solve that the model's constants settled."""
+        self._write(f"mayne_polak: {result.status.value}: {result.message}\n", _SUMMARY_LEVEL)
+        if self._ipopt_file:
+            _append(self._ipopt_file, ipopt_log.title(len(result.x), m))
+            self._ipopt_summary(result)
 
     def title(self, n: int, m: int) -> None:
+        if self._ipopt_file:
+            _append(self._ipopt_file, ipopt_log.title(n, m))
         if self.shows_table:
             self._write(f"mayne_polak: {n} variables, {m} constraints\n\n")
 
     def row(self, number: int, row: Iteration) -> None:
+        if self._ipopt_file:
+            _append(self._ipopt_file, ipopt_log.table_row(number, row))
         step = (row.alpha_pr, row.d_norm, row.regularization_size)
         self._write(
             (_HEADER if number % 25 == 0 else "")
@@ -62,7 +81,12 @@ class Log:
             + f" {row.phase:>10}\n"
         )
 
+    def _ipopt_summary(self, result: Result) -> None:
+        _append(self._ipopt_file, ipopt_log.summary(result, time.process_time() - self._cpu_start))
+
     def summary(self, result: Result, clock: Clock) -> None:
+        if self._ipopt_file:
+            self._ipopt_summary(result)
         if self._level < _SUMMARY_LEVEL and not self._file:
             return
         answered = ", ".join(

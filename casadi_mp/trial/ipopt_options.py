@@ -64,7 +64,7 @@ def translate(ipopt: Mapping[str, Any]) -> Translated:
         rest |= {"print_level": 0, "output_file": ""}
     appends = rest.pop("file_append", "no") == "yes"
     if (log_file := rest.pop("output_file", "")) and rest.get("file_print_level") != 0:
-        rest["log_file"] = log_file
+        rest |= {"log_file": log_file, "log_file_format": "ipopt"}
     if rest.get("warm_start_init_point") == "yes":  # as it always is here
         del rest["warm_start_init_point"]
     factor = rest.get("obj_scaling_factor")

@@ -40,7 +40,8 @@ class IpoptSession:
         return IpoptSession, ()
 
     def solve(self, model: Any, request: Request) -> Outcome:
-        options = {k: v for k, v in in_effect(request.options).items() if k not in _NOT_BUNDLED}
+        given = in_effect(request.options, file_prevails=True)
+        options = {name: value for name, value in given.items() if name not in _NOT_BUNDLED}
         with aside(request.output):
             parts = active_parts(model)
             if self._translation is None or not self._translation.describes(*parts):
@@ -51,7 +52,8 @@ class IpoptSession:
     def _solve(
         self, model: Any, translation: Translation, options: dict[str, Any], request: Request
     ) -> Outcome:
-        values = read_values(translation) | read_multipliers(model, translation, request.warmstart)
+        values = read_values(translation, relax_integers=True)
+        values |= read_multipliers(model, translation, request.warmstart)
         if failure := failed_constant(translation, values["p"], Options()):
             return Outcome(*failure, None, translation, values)
         nlp = translation.nlp(values["p"])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -56,38 +56,40 @@ class Point:
     objective: float
     values: Vector  # x, then g
     slope: Vector  # of the objective
-    row_slope: Vector  # Jᵀλ, with the answer's multipliers
     jacobian: Magnitudes
-    hessian: Magnitudes  # of the Lagrangian
+    hessian: Magnitudes  # of the objective
 
 
 @dataclass(frozen=True)
 class Expansion:
-    """`lower`, `upper` and `multipliers` are stacked. `start` is inside the variable bounds."""
+    """Owes nothing to an answer's multipliers, so that they cannot change what counts as small.
+
+    `lower` and `upper` are stacked. `start` is inside the variable bounds.
+    """
 
     start: Point
     end: Point
     lower: Vector
     upper: Vector
-    multipliers: Vector
-    objective_curvature: Vector  # along each variable, at the start
+    row_curvature: Callable[[Vector], Vector]  # at the end, of the rows' sum with given weights
 
     def curvature(self) -> Vector:
-        """Along each variable. The lesser of two, since that of x log x near 0 holds only there.
+        """Of the objective along each variable, and the lesser of those at the start and the end.
 
-        A start at an inflection says nothing.
+        That of x log x near 0 holds only there. A start at an inflection says nothing.
         """
         start, end = self.start.hessian.diagonal(), self.end.hessian.diagonal()
         return np.where(start > 0, np.minimum(start, end), end)
 
-    def pull(self) -> Vector:
-        """The size of the multipliers' terms in each entry of ∇L."""
-        lam_x, lam_g = np.split(np.abs(self.multipliers), [len(self.end.slope)])
-        return lam_x + self.end.jacobian.transposed().times(lam_g)
-
     def span(self, point: Point) -> Vector:
         """The distance to the farther finite bound; zero without one."""
         return np.maximum(finite(self.upper - point.values), finite(point.values - self.lower))
+
+
+@dataclass(frozen=True)
+class Multipliers:
+    values: Vector  # stacked
+    slope: Vector  # Jᵀλ_g + λ_x
 
 
 def finite(values: Vector) -> Vector:
@@ -105,47 +107,72 @@ class Expander:
     def __init__(self, problem: Problem) -> None:
         self._units = problem.units
         x, p, f, g = (problem.nlp[key] for key in "xpfg")
-        inputs = [x, p, weights := type(x).sym("lam_g", g.numel())]
+        weights = type(x).sym("lam_g", g.numel())
         slope, row_slope = ca.gradient(f, x), ca.gradient(ca.dot(weights, g), x)
-        self._point = ca.Function("check", inputs, [f, g, slope, row_slope])
+        self._point = ca.Function("check", [x, p], [f, g, slope])
+        self._row_slope = ca.Function("check_row_slope", [x, p, weights], [row_slope])
         self._jacobian = ca.Function("check_jacobian", [x, p], [ca.jacobian(g, x)])
-        self._hessian = _hessian(inputs, slope + row_slope)
+        self._hessian = _hessian([x, p], slope)
+        self._row_hessian = _hessian([x, p, weights], row_slope)
 
-    def __call__(self, solution: Mapping[str, Any], given: Mapping[str, Any]) -> Expansion:
-        units, p = self._units, given["p"]
-        x, lam_x, lam_g = (_flat(solution[key]) for key in ("x", "lam_x", "lam_g"))
+    def __call__(self, point: Any, given: Mapping[str, Any]) -> Expansion:
+        units, p, x = self._units, given["p"], _flat(point)
         x0 = _flat(given["x0"]).clip(_flat(given["lbx"]), _flat(given["ubx"])) + np.zeros_like(x)
-        end = self._evaluate(x, p, lam_g)
+        end = self._evaluate(x, p)
         try:
-            start = self._evaluate(x0, p, lam_g)
+            start = self._evaluate(x0, p)
         except RuntimeError:  # a solver may have moved off a start where an integrator fails
             x0, start = x, end
+        step = (end.values - start.values)[: len(x)]
         if self._hessian is None:
-            turn = end.slope + end.row_slope - start.slope - start.row_slope
-            secant = turn / (end.values - start.values)[: len(x)]
-            hessian = Magnitudes.of(ca.diag(ca.DM(secant)), 1.0, 1.0)
+            hessian = Magnitudes.of(ca.diag(ca.DM((end.slope - start.slope) / step)), 1.0, 1.0)
             start, end = replace(start, hessian=hessian), replace(end, hessian=hessian)
-        else:
-            hessian = self._scaled(self._hessian(x0, p, 0))
-        return Expansion(
-            start,
-            end,
-            self._stacked(given["lbx"], given["lbg"]),
-            self._stacked(given["ubx"], given["ubg"]),
+
+        def row_curvature(weights: Vector) -> Vector:
+            scaled = weights * units.g / units.f
+            if self._row_hessian is not None:
+                return self._scaled(self._row_hessian(x, p, scaled)).diagonal()
+            turn = _flat(self._row_slope(x, p, scaled) - self._row_slope(x0, p, scaled))
+            return finite(turn * units.f / units.x / step)
+
+        lower, upper = (
+            self._stacked(given[f"{side}x"], given[f"{side}g"]) for side in ("lb", "ub")
+        )
+        return Expansion(start, end, lower, upper, row_curvature)
+
+    def multipliers(self, solution: Mapping[str, Any], p: Any) -> Multipliers:
+        units = self._units
+        x, lam_x, lam_g = (_flat(solution[key]) for key in ("x", "lam_x", "lam_g"))
+        return Multipliers(
             units.f * np.concatenate([lam_x / units.x, lam_g / units.g]),
-            hessian.diagonal(),
+            (_flat(self._row_slope(x, p, lam_g)) + lam_x) * units.f / units.x,
         )
 
-    def _evaluate(self, x: Vector, p: Any, lam_g: Vector) -> Point:
-        f, g, slope, row_slope = map(_flat, self._point(x, p, lam_g))
+    def vanishing_slope(
+        self, solution: Mapping[str, Any], given: Mapping[str, Any], sides: Vector
+    ) -> Vector:
+        """The part of Jᵀλ_g from entries that are 0 once the variables are on these sides' bounds.
+
+        A side is -1 for the lower bound, 1 for the upper, and 0 for a variable that stays.
+        """
+        x, p = _flat(solution["x"]), given["p"]
+        moved = np.select([sides < 0, sides > 0], [_flat(given["lbx"]), _flat(given["ubx"])], x)
+        if (moved == x).all():
+            return np.zeros_like(x)
+        here, there = (self._jacobian(at, p) for at in (x, moved))
+        rows, columns = (np.array(indices, int) for indices in here.sparsity().get_triplet())
+        entries = np.where(np.array(there.nonzeros()) == 0, here.nonzeros(), 0.0)
+        terms = entries * _flat(solution["lam_g"])[rows]
+        return np.bincount(columns, terms, len(x)) * self._units.f / self._units.x
+
+    def _evaluate(self, x: Vector, p: Any) -> Point:
+        f, g, slope = map(_flat, self._point(x, p))
         units = self._units
-        per_x = units.f / units.x
-        hessian = ca.DM(len(x), len(x)) if self._hessian is None else self._hessian(x, p, lam_g)
+        hessian = ca.DM(len(x), len(x)) if self._hessian is None else self._hessian(x, p)
         return Point(
             float(f[0]) * units.f,
             self._stacked(x, g),
-            slope * per_x,
-            row_slope * per_x,
+            slope * units.f / units.x,
             Magnitudes.of(self._jacobian(x, p), units.g, 1 / units.x),
             self._scaled(hessian),
         )

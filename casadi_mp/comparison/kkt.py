@@ -1,8 +1,13 @@
-"""Checks an answer from the model alone, whatever its units."""
+"""Checks an answer from the model alone, whatever its units.
+
+Where constraints are degenerate, almost any point has multipliers that nearly balance it, if they
+may be large enough. So the multipliers enter the errors, but never the sizes that excuse them.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +20,9 @@ from casadi_mp.comparison.sizes import START_SHARE, Sizes, peak, sizes
 FEASIBILITY_TOLERANCE = 1e-6
 OPTIMALITY_TOLERANCE = 1e-5
 FALSE_SUCCESS_FACTOR = 100
-_MULTIPLIER_SHARE = 1e-2  # large multipliers that cancel must not excuse as much as a slope does
+# Two tests ask what the multipliers make of errors in x that are within the tolerance. A sound
+# answer shows a little of that too, so their results count only with this weight.
+_AMPLIFICATION_WEIGHT = 1e-2
 
 
 class KktErrors(NamedTuple):
@@ -65,53 +72,100 @@ class KktCheck:
 
     def __call__(self, solution: Mapping[str, Any], **changed: Any) -> Answer:
         """`changed` are the call's arguments, where they differ from the problem's."""
+        arguments = {**self._problem.arguments, **changed}
         with np.errstate(all="ignore"):
-            model = self._expand(solution, {**self._problem.arguments, **changed})
-            size, forces, end = sizes(model).at_least(self._known), _forces(model), model.end
-            violation = np.maximum(model.lower - end.values, end.values - model.upper).clip(min=0.0)
-            errors = KktErrors(
-                peak(violation / size.values),
-                _stationarity(model, size, forces) if np.isfinite(end.objective) else np.nan,
-                _complementarity(model, size, forces),
-            )
+            model = self._expand(solution["x"], arguments)
+            size, end = sizes(model).at_least(self._known), model.end
+            errors = self._errors(model, size, solution, arguments)
         if errors.within():
             self._known = Sizes(size.values.clip(max=1.0), min(size.objective, 1.0))
         n, objective = len(end.slope), self._problem.sign * end.objective + 0.0
         return Answer(end.values[:n], objective, errors, size.values[:n], size.objective)
 
+    def _errors(
+        self,
+        model: Expansion,
+        size: Sizes,
+        solution: Mapping[str, Any],
+        arguments: Mapping[str, Any],
+    ) -> KktErrors:
+        end, forces = model.end, _forces(model)
+        multipliers = self._expand.multipliers(solution, arguments["p"])
+        excess = end.values - end.values.clip(model.lower, model.upper)
+        feasibility = peak(excess / size.values)
+
+        error_of = partial(_stationarity, model, size, forces, _room_in_rows(model, size))
+        residual, sides = end.slope + multipliers.slope, _bounds_reached(model, size)
+        stationarity = error_of(residual) if np.isfinite(end.objective) else np.nan
+        # For x·y = 0 at x = 1e-9, a multiplier of 1e9 balances any slope in y. At x = 0 none does.
+        if (lost := self._expand.vanishing_slope(solution, arguments, sides)).any():
+            on_bounds = _unbalanced_on_bounds(model, sides, residual - lost, multipliers.values)
+            stationarity = max(stationarity, _AMPLIFICATION_WEIGHT * error_of(on_bounds))
+
+        complementarity = _complementarity(model, size, forces, multipliers.values)
+        if feasibility <= FEASIBILITY_TOLERANCE:  # a larger violation speaks for itself
+            gain = _gain_from_violations(model, size, float(multipliers.values @ excess))
+            complementarity = max(complementarity, _AMPLIFICATION_WEIGHT * gain)
+        return KktErrors(feasibility, stationarity, complementarity)
+
 
 def _forces(model: Expansion) -> Vector:
-    """The size of the terms in each entry of ∇L. Curvature shows those that cancel inside ∇f."""
+    """The size of each entry of ∇f. Curvature shows the terms that cancel inside it."""
     start, end, n = model.start, model.end, len(model.end.slope)
     x0, x = np.abs(start.values[:n]), np.abs(end.values[:n])
     bend = np.maximum(end.hessian.times(x), np.fmin(*(at.hessian.times(x0) for at in (start, end))))
-    return np.maximum.reduce(
-        [np.abs(end.slope), _MULTIPLIER_SHARE * model.pull(), START_SHARE * bend]
+    return np.maximum(np.abs(end.slope), START_SHARE * bend)
+
+
+def _room_in_rows(model: Expansion, size: Sizes) -> Vector:
+    """How far each variable could go before it changes a row by that row's size or range."""
+    jacobian = model.end.jacobian
+    room = np.maximum(size.values, model.span(model.end))[len(model.end.slope) :]
+    weights = np.linspace(1, 2, len(room)) / room  # unequal, so that two curvatures do not cancel
+    return np.fmin(
+        jacobian.shortest_steps(room[jacobian.rows]), model.row_curvature(weights) ** -0.5
     )
 
 
-def _stationarity(model: Expansion, size: Sizes, forces: Vector) -> float:
-    """An entry of ∇L is small if its terms cancel, or if following it gains next to nothing."""
-    end, n = model.end, len(forces)
-    x, residual = end.values[:n], end.slope + end.row_slope + model.multipliers[:n]
-    row_room = np.maximum(size.values, model.span(end))[n:]
+def _bounds_reached(model: Expansion, size: Sizes) -> Vector:
+    """For each variable, -1 or 1 if it is within the tolerance of its lower or upper bound."""
+    values, near = model.end.values, FEASIBILITY_TOLERANCE * size.values
+    sides = np.select([values - model.lower <= near, model.upper - values <= near], [-1.0, 1.0])
+    return sides[: len(model.end.slope)]
+
+
+def _unbalanced_on_bounds(
+    model: Expansion, sides: Vector, residual: Vector, multipliers: Vector
+) -> Vector:
+    """What is left of ∇L if each bound that is reached takes the multiplier that suits it best."""
+    n = len(sides)
+    rest = residual - np.where(sides == 0, 0.0, multipliers[:n])
+    return np.where((rest * sides < 0) | (model.lower == model.upper)[:n], 0.0, rest)
+
+
+def _stationarity(
+    model: Expansion, size: Sizes, forces: Vector, room: Vector, residual: Vector
+) -> float:
+    """An entry of ∇L is small beside that of ∇f, or if following it gains next to nothing."""
+    n = len(forces)
+    x = model.end.values[:n]
     # How far the variable could go downhill before a bound, its curvature or a row stops it.
     reach = np.fmin.reduce(
         [
             np.where(residual > 0, x - model.lower[:n], model.upper[:n] - x),
             np.abs(residual) / model.curvature(),
-            end.jacobian.shortest_steps(row_room[end.jacobian.rows]),
+            room,
         ]
     )
     scale = np.maximum(forces, size.objective / np.maximum(np.abs(x), np.abs(reach)))
     return peak(np.where(residual == 0, 0.0, residual / scale))
 
 
-def _complementarity(model: Expansion, size: Sizes, forces: Vector) -> float:
+def _complementarity(model: Expansion, size: Sizes, forces: Vector, signed: Vector) -> float:
     """A product is small if reaching the bound gains next to nothing, or if a factor is noise."""
-    values, multipliers = model.end.values, np.abs(model.multipliers)
+    values, multipliers = model.end.values, np.abs(signed)
     # A multiplier's sign says which bound it belongs to. An equality takes either sign.
-    slack = np.where(model.multipliers > 0, model.upper - values, values - model.lower)
+    slack = np.where(signed > 0, model.upper - values, values - model.lower)
     unbounded, n = size.values.copy(), len(forces)  # how far it could go, where there is no bound
     unbounded[:n] = np.maximum(unbounded[:n], finite(multipliers[:n] / model.curvature()))
     slack = np.where(np.isinf(slack), unbounded, slack.clip(min=0.0))
@@ -123,3 +177,11 @@ def _complementarity(model: Expansion, size: Sizes, forces: Vector) -> float:
         START_SHARE * multipliers * np.fmax(np.abs(values), np.abs(model.start.values)),
     )
     return peak(multipliers * slack / scale.clip(min=max(size.objective, abs(model.end.objective))))
+
+
+def _gain_from_violations(model: Expansion, size: Sizes, gain: float) -> float:
+    """The objective may owe to violations what a move within the tolerance would change it by."""
+    end = model.end
+    by_a_move = FEASIBILITY_TOLERANCE * finite(end.slope) @ size.values[: len(end.slope)]
+    allowed = max(size.objective, abs(end.objective), float(by_a_move) / OPTIMALITY_TOLERANCE)
+    return abs(gain) / allowed

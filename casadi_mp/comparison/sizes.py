@@ -63,7 +63,7 @@ def _shown_by_variables(model: Expansion) -> Vector:
     # A warm start holds rounding errors in place of zeros. So a variable is small only if so small
     # a step matters beside the rest of the objective, or beside the other terms of a row.
     objective, jacobian, x = abs(end.objective) or np.inf, end.jacobian, np.abs(end.values[:n])
-    by_slope = objective / (np.abs(end.slope) + model.pull())
+    by_slope = objective / np.abs(end.slope)
     by_curvature = np.sqrt(objective / end.hessian.diagonal())
     others = jacobian.times(x)[jacobian.rows] - jacobian.entries * x[jacobian.columns]
     felt = finite(np.fmin.reduce([by_slope, by_curvature, jacobian.shortest_steps(others)]))
@@ -73,7 +73,7 @@ def _shown_by_variables(model: Expansion) -> Vector:
 def _objective_size(model: Expansion, first_step: Vector, of_x: Vector) -> float:
     """A constant term says nothing of how small the objective is, so this goes by its changes."""
     start, end = model.start, model.end
-    curvature = np.minimum(model.objective_curvature, model.curvature())
+    curvature = np.minimum(start.hessian.diagonal(), model.curvature())
     change = peak(finite(start.slope) * first_step + curvature * first_step**2)
     unit = min(max(change, peak(finite(end.slope) * of_x)), 1.0) if change else 1.0
     terms = max(abs(end.objective), peak(end.slope * end.values[: len(of_x)]))
@@ -84,5 +84,5 @@ def _unfelt(model: Expansion, of_g: Vector, of_f: float) -> Vector:
     """A trace in a mixture may miss an inequality by what the rest of the model hardly feels."""
     jacobian, steps = model.end.jacobian, np.zeros_like(model.end.slope)
     np.maximum.at(steps, jacobian.columns, of_g[jacobian.rows] / jacobian.entries)
-    steps = np.fmin(steps, of_f / (np.abs(model.end.slope) + model.pull())).clip(max=1.0)
+    steps = np.fmin(steps, of_f / np.abs(model.end.slope)).clip(max=1.0)
     return np.concatenate([steps, jacobian.times(steps)]) * (model.lower < model.upper)

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from casadi_mp.arrays import Pattern, Vector
 from casadi_mp.qp.scaled import ScaledQp
-from casadi_mp.qp.supernodal import SupernodalLdl
 
 # What `WorkingSet.solve` returns.
 SOLVED: int
@@ -14,15 +13,28 @@ UNSETTLED: int
 
 def largest(array: Vector, /) -> float: ...
 
+SINGULAR: int  # what `SparseLdl.factor` returns in place of the number of negative eigenvalues
+BEST_INSTRUCTION_SET: int  # 0 is the compiler's baseline, 1 is AVX2, and 2 is AVX-512
+
+class SparseLdl:
+    multiplications: float
+    def __init__(self, triangle: Pattern, instruction_set: int, /) -> None: ...
+    def factor(self, values: Vector, /) -> int: ...
+    def solve(self, vector: Vector, /) -> None: ...
+
+class ExtendedLdl:
+    multiplications: float
+    def __init__(self, triangle: Pattern, instruction_set: int, /) -> None: ...
+    def factor(self, values: Vector, /) -> int: ...
+    def solve(self, vector: Vector, /) -> None: ...
+
 class KktSystem:
     care: int
     curvature: float
     shift_unit: float
     sparse_cost: float
     factorisations: int
-    def __init__(
-        self, hessian: Pattern, jacobian: Pattern, supernodal: type[SupernodalLdl], /
-    ) -> None: ...
+    def __init__(self, hessian: Pattern, jacobian: Pattern, /) -> None: ...
     def reset(self) -> None: ...
     def take_more_care(self) -> bool: ...
     def load(

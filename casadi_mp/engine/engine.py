@@ -28,7 +28,6 @@ from casadi_mp.output.result import Iteration, Result
 from casadi_mp.qp.ladder import QpLadder
 from casadi_mp.qp.low_rank import LowRankLadder
 from casadi_mp.qp.settings import Settings
-from casadi_mp.qp.supernodal import SupernodalLdl
 from casadi_mp.status import Status
 
 _NO_BOUND = 1e19  # as in IPOPT
@@ -47,9 +46,7 @@ class Engine:
         self._ladder: QpLadder
         if options.hessian_approximation == "limited-memory":
             self._ladder = LowRankLadder(jacobian, 2 * options.limited_memory_max_history)
-            self._least_squares = LeastSquares(
-                KktSystem(Pattern.diagonal(n), jacobian, SupernodalLdl), n
-            )
+            self._least_squares = LeastSquares(KktSystem(Pattern.diagonal(n), jacobian), n)
         else:
             pattern = (
                 structure.hessian if options.hessian_approximation == "exact" else dense_pattern(n)

@@ -24,6 +24,7 @@ NB_MODULE(_kernels, module) {
   // Solvers that are alive when the interpreter exits are no leak.
   nanobind::set_leak_warnings(false);
   casadi_mp::NumpyArray::find_types();
+  casadi_mp::bind_factorisations(module);
   casadi_mp::bind_qp_kernels(module);
   casadi_mp::bind_nlp_kernels(module);
   module.def("largest", &casadi_mp::largest);

@@ -11,6 +11,7 @@ namespace casadi_mp {
 
 using nb::handle;
 
+void bind_factorisations(nb::module_& module);
 void bind_qp_kernels(nb::module_& module);
 void bind_nlp_kernels(nb::module_& module);
 

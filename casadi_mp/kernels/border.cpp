@@ -2,7 +2,8 @@
 
 namespace casadi_mp {
 
-void Border::clear() {
+void Border::clear(int slots) {
+  column_.resize(slots);
   changes_.clear();
   entries_.clear();
   complement_.clear();
@@ -14,26 +15,32 @@ int Border::find(int slot) const {
   return int(std::find_if(changes_.begin(), changes_.end(), is_there) - changes_.begin());
 }
 
-void Border::prepare_entry(int slot, Vector& column) { prepare(slot, true, column); }
-
-// The new row holds the unknown at 0, and the new column takes up its equation.
-void Border::prepare_removal(int slot, Vector& column) {
-  std::fill(column.begin(), column.end(), 0.0);
-  column[slot] = 1;
-  prepare(slot, false, column);
+void Border::add_to_column(int slot, double value) {
+  column_[slot] += value;
+  nonzero_slots_.push_back(slot);
 }
 
-void Border::prepare(int slot, bool enters, Vector& column) {
+// The new row holds the unknown at 0, and the new column takes up its equation.
+void Border::prepare_removal(int slot) {
+  add_to_column(slot, 1);
+  prepare(slot, false);
+}
+
+void Border::prepare(int slot, bool enters) {
   const size_t row = complement_.size();
   changes_.push_back({slot, enters, entries_.size(), 0});
   for (const Change& other : changes_) {
-    complement_.push_back(other.enters ? std::exchange(column[other.slot], 0.0) : 0.0);
+    complement_.push_back(other.enters ? std::exchange(column_[other.slot], 0.0) : 0.0);
   }
-  factors_.solve_sparse_lower(column.data(), [this](int i, double value, double pivot) {
-    entries_.push_back({i, value, value / pivot});
-  });
+  factors_.solve_sparse_lower(column_.data(), nonzero_slots_);
+  for (int i : nonzero_slots_) {
+    if (column_[i] != 0)
+      entries_.push_back({i, column_[i], column_[i] * factors_.inverse_pivot(i)});
+  }
   changes_.back().last = entries_.size();
-  for (int a = 0; a < size(); ++a) complement_[row + a] -= product(changes_[a], column.data());
+  for (int a = 0; a < size(); ++a) complement_[row + a] -= product(changes_[a], column_.data());
+  for (int i : nonzero_slots_) column_[i] = 0;
+  nonzero_slots_.clear();
 }
 
 double Border::product(const Change& change, const double* vector) const {

@@ -1,7 +1,5 @@
 #include "kkt_system.hpp"
 
-#include <Eigen/OrderingMethods>
-
 namespace casadi_mp {
 namespace {
 
@@ -13,12 +11,10 @@ constexpr double kDualRegularisation[] = {1e-10, 1e-12, 1e-14, 1e-14};
 // and so that rounding in the gradient does not send it far along a flat direction.
 constexpr double kFlatBelow[] = {1e-6, 1e-6, 1e-10, 1e-14};
 constexpr double kFlatRegularisation[] = {2e-6, 2e-6, 1e-9, 1e-10};
-// Above this size, delayed pivots could fill the factor beyond what a time limit can cut short.
-constexpr int kLargestWithDelays = 3000;
 constexpr double kLeastRowShare = 1e-6;  // of its whole norm, that a row is taken to keep
 constexpr int kMostRefinements = 8;
 constexpr int kAlwaysDense = 32, kDenseIfPivoting = 160;
-// Multiplications per unknown above which supernodes pay for their overhead.
+// Multiplications per unknown above which extended precision would take too long.
 constexpr double kHeavyFill = 4000;
 constexpr double kDenseSpeed = 4;  // dense multiplications in the time of a sparse one
 // What a factorisation spends on each nonzero beside its multiplications. A change in an update
@@ -31,11 +27,8 @@ constexpr double kWorthRefining = 0.25;  // the share of its error that a pass m
 
 }  // namespace
 
-KktSystem::KktSystem(nb::handle hessian_upper, nb::handle jacobian, nb::object supernodal_factory)
-    : matrices(hessian_upper, jacobian),
-      n_(matrices.n),
-      m_(matrices.m),
-      supernodal_(std::move(supernodal_factory)) {
+KktSystem::KktSystem(nb::handle hessian_upper, nb::handle jacobian)
+    : matrices(hessian_upper, jacobian), n_(matrices.n), m_(matrices.m) {
   for (Vector* stacked : {&softness_, &diagonal_, &residual_, &work_, &weight_, &row_error}) {
     stacked->resize(n_ + m_);
   }
@@ -47,45 +40,25 @@ KktSystem::KktSystem(nb::handle hessian_upper, nb::handle jacobian, nb::object s
 void KktSystem::reset() {
   care = kQuick;
   factorisations = 0;
-  supernodal_.forget();
 }
 
 void KktSystem::analyse() {
   const int size = n_ + m_;
   const Pattern& hessian = matrices.hessian_pattern;
-  std::vector<Eigen::Triplet<double>> entries;
-  entries.reserve(size + hessian.count() + matrices.column.size());
-  for (int i = 0; i < size; ++i) entries.emplace_back(i, i);
-  for (int k = 0; k < hessian.count(); ++k) entries.emplace_back(hessian.row[k], hessian.column[k]);
+  std::vector<Entry> entries;
+  entries.reserve(hessian.count() + matrices.column.size());
+  for (int k = 0; k < hessian.count(); ++k) entries.push_back({hessian.row[k], hessian.column[k]});
   for (int i = 0; i < m_; ++i) {
     for (int k = matrices.row_start[i]; k < matrices.row_start[i + 1]; ++k) {
-      entries.emplace_back(matrices.column[k], n_ + i);
+      entries.push_back({matrices.column[k], n_ + i});
     }
   }
-  upper_.resize(size, size);
-  upper_.setFromTriplets(entries.begin(), entries.end());
-  Eigen::PermutationMatrix<Eigen::Dynamic, Eigen::Dynamic, int> eliminated;
-  Eigen::AMDOrdering<int>()(upper_.selfadjointView<Eigen::Upper>(), eliminated);
-  order_.resize(size);
-  for (int k = 0; k < size; ++k) order_[eliminated.indices()[k]] = k;
-
-  for (auto& entry : entries) {
-    const int a = order_[entry.row()], b = order_[entry.col()];
-    entry = {std::min(a, b), std::max(a, b)};
+  symbolic_ = Symbolic(size, entries);
+  for (int i = 0; i < size; ++i) diagonal_slot_.push_back(symbolic_.slot({i, i}));
+  for (int k = 0; k < int(entries.size()); ++k) {
+    (k < hessian.count() ? hessian_slot_ : jacobian_slot_).push_back(symbolic_.slot(entries[k]));
   }
-  upper_.setFromTriplets(entries.begin(), entries.end());
-  auto entry = entries.begin();
-  const auto take_slots = [&](std::vector<int>& slots, size_t count) {
-    slots.resize(count);
-    for (int& slot : slots) {
-      slot = int(&upper_.coeffRef(entry->row(), entry->col()) - upper_.valuePtr());
-      ++entry;
-    }
-  };
-  take_slots(diagonal_slot_, size);
-  take_slots(hessian_slot_, hessian.count());
-  take_slots(jacobian_slot_, matrices.column.size());
-  sparse_cost = static_.analyse(upper_);
+  sparse_cost = symbolic_.multiplications;
   heavy_fill_ = sparse_cost > kHeavyFill * size;
 }
 
@@ -93,8 +66,7 @@ KktSystem::Method KktSystem::choose_method() const {
   const double size = double(unknowns_.size());
   if (size <= (care > kQuick ? kDenseIfPivoting : kAlwaysDense)) return Method::kDense;
   if (size * size * size / 6 < kDenseSpeed * sparse_cost) return Method::kDense;
-  if (heavy_fill_) return Method::kSupernodal;
-  return care == kExtended ? Method::kExtended : Method::kStatic;
+  return care == kExtended && !heavy_fill_ ? Method::kExtended : Method::kSparse;
 }
 
 void KktSystem::list_unknowns(const double* softness) {
@@ -114,7 +86,7 @@ bool KktSystem::factor(const double* softness, double shift) {
   shift_ = shift;
   unit = std::max(matrices.curvature, shift * matrices.metric_unit);
   root_unit_ = std::sqrt(unit);
-  border_.clear();
+  border_.clear(n_ + m_);
   list_unknowns(softness);
   factored_softness_ = softness_;
   const int held_rows = factored_rows_ = int(unknowns_.size()) - free_count_;
@@ -144,7 +116,8 @@ int KktSystem::factor_with(int level, double dual_boost) {
   for (size_t a = free_count_; a < unknowns_.size(); ++a) {
     weigh_row(unknowns_[a], kDualRegularisation[level] * dual_boost);
   }
-  return method_ == Method::kDense ? factor_dense() : factor_sparse();
+  if (method_ == Method::kDense) return factor_dense();
+  return method_ == Method::kSparse ? factor_sparse(sparse_) : factor_sparse(extended_);
 }
 
 inline void KktSystem::weigh_variable(int j, int level) {
@@ -174,8 +147,8 @@ inline void KktSystem::weigh_row(int i, double regularisation) {
 }
 
 bool KktSystem::update(const double* softness) {
-  if (method_ != Method::kStatic || care > kQuick || factored_rows_ == 0) return false;
-  const double size = n_ + m_, nonzeros = static_.nonzeros();
+  if (method_ != Method::kSparse || care > kQuick || factored_rows_ == 0) return false;
+  const double size = n_ + m_, nonzeros = double(symbolic_.value_count) - size;
   const double most = (sparse_cost + kFactorPerNonzero * (nonzeros + size)) / (nonzeros + size);
   int unprepared = 0;
   changed_.clear();
@@ -183,14 +156,14 @@ bool KktSystem::update(const double* softness) {
     if (softness[i] == factored_softness_[i]) continue;
     const auto [hard, soft] = std::minmax(softness[i], factored_softness_[i]);
     changed_.push_back(i);
-    unprepared += !border_.is_prepared(order_[i]);
+    unprepared += !border_.is_prepared(symbolic_.column[i]);
     if (hard > 0 || soft < kInfinity || border_.size() + unprepared > most) return false;
   }
   list_unknowns(softness);
   changed_slots_.clear();
   for (int i : changed_) {
-    if (!border_.is_prepared(order_[i])) prepare_change(i);
-    changed_slots_.push_back(order_[i]);
+    if (!border_.is_prepared(symbolic_.column[i])) prepare_change(i);
+    changed_slots_.push_back(symbolic_.column[i]);
   }
   const int held_rows = int(unknowns_.size()) - free_count_;
   if (border_.factor(changed_slots_) != held_rows - factored_rows_) return false;
@@ -199,18 +172,17 @@ bool KktSystem::update(const double* softness) {
 }
 
 void KktSystem::prepare_change(int i) {
-  if (weight_[i] > 0) return border_.prepare_removal(order_[i], work_);
+  if (weight_[i] > 0) return border_.prepare_removal(symbolic_.column[i]);
   if (i < n_) {
     weigh_variable(i, kQuick);
   } else {
     weigh_row(i, kDualRegularisation[kQuick]);
   }
-  std::fill(work_.begin(), work_.end(), 0.0);
-  work_[order_[i]] = diagonal_[i];
+  border_.add_to_column(symbolic_.column[i], diagonal_[i]);
   matrices.visit_column(i, [&](int other, double value) {
-    work_[order_[other]] += value * weight_[i] * weight_[other];
+    border_.add_to_column(symbolic_.column[other], value * weight_[i] * weight_[other]);
   });
-  border_.prepare_entry(order_[i], work_);
+  border_.prepare_entry(symbolic_.column[i]);
 }
 
 int KktSystem::factor_dense() {
@@ -237,8 +209,9 @@ int KktSystem::factor_dense() {
   return dense_.factor();
 }
 
-int KktSystem::factor_sparse() {
-  double* values = upper_.valuePtr();
+template <typename Scalar>
+int KktSystem::factor_sparse(SparseLdl<Scalar>& factors) {
+  Scalar* values = factors.reset();
   const Pattern& hessian = matrices.hessian_pattern;
   for (int i = 0; i < n_ + m_; ++i) values[diagonal_slot_[i]] = diagonal_[i];
   for (int k = 0; k < hessian.count(); ++k) {
@@ -252,27 +225,22 @@ int KktSystem::factor_sparse() {
           matrices.jacobian[k] * weight_[n_ + i] * weight_[matrices.column[k]];
     }
   }
-  if (method_ == Method::kExtended) return extended_.factor(upper_);
-  return method_ == Method::kStatic ? static_.factor(upper_)
-                                    : supernodal_.factor(upper_, n_ + m_ <= kLargestWithDelays);
+  return factors.factor();
 }
 
 void KktSystem::add_solution(double* p, double* y) {
-  const std::vector<int>& place = method_ == Method::kDense ? place_ : order_;
+  const std::vector<int>& place = method_ == Method::kDense ? place_ : symbolic_.column;
   if (method_ != Method::kDense) std::fill(work_.begin(), work_.end(), 0.0);
   for (int i : unknowns_) work_[place[i]] = residual_[i] * weight_[i];
   switch (method_) {
     case Method::kDense:
       dense_.solve(work_.data());
       break;
-    case Method::kStatic:
-      is_updated() ? border_.solve(work_.data()) : static_.solve(work_.data());
+    case Method::kSparse:
+      is_updated() ? border_.solve(work_.data()) : sparse_.solve(work_.data());
       break;
     case Method::kExtended:
       extended_.solve(work_.data());
-      break;
-    case Method::kSupernodal:
-      supernodal_.solve(work_.data());
       break;
   }
   for (int i : unknowns_) (i < n_ ? p : y)[i] += work_[place[i]] * weight_[i];

@@ -14,7 +14,7 @@ namespace casadi_mp {
 
 class KktSystem {
  public:
-  KktSystem(nb::handle hessian_upper, nb::handle jacobian, nb::object supernodal_factory);
+  KktSystem(nb::handle hessian_upper, nb::handle jacobian);
   // Forgets all that earlier solves taught.
   void reset();
   // True if H + shift·M is positive definite where the held constraints let p move.
@@ -38,14 +38,14 @@ class KktSystem {
   // precision. The last level is that of the dense factorisation, which pivots.
   enum Care { kQuick, kFine, kExtended, kPivot };
   int care = kQuick;
-  double sparse_cost;      // multiplications in one factorisation without pivoting
-  double unit = 1;         // the curvature that the last factorisation was scaled by
-  double force_error = 0;  // relative residual of the first block after `solve`
-  Vector row_error;        // residuals of the held rows after `solve`, in their own units
+  double sparse_cost;       // multiplications in one factorisation without pivoting
+  double unit = 1;          // the curvature that the last factorisation was scaled by
+  double force_error = 0;   // relative residual of the first block after `solve`
+  Vector row_error;         // residuals of the held rows after `solve`, in their own units
   long factorisations = 0;  // with the updates
 
  private:
-  enum class Method { kDense, kStatic, kExtended, kSupernodal };
+  enum class Method { kDense, kSparse, kExtended };
   void analyse();
   Method choose_method() const;
   void list_unknowns(const double* softness);
@@ -54,7 +54,8 @@ class KktSystem {
   void weigh_row(int i, double regularisation);
   void prepare_change(int i);
   int factor_dense();
-  int factor_sparse();
+  template <typename Scalar>
+  int factor_sparse(SparseLdl<Scalar>& factors);
   void add_solution(double* p, double* y);
   void start_residual(const double* force, const double* target);
   double measure_residual(const double* force, const double* target, const double* p, double* y);
@@ -68,16 +69,15 @@ class KktSystem {
   std::vector<int> unknowns_;  // free variables, then held rows
   std::vector<int> place_;     // of each unknown in the dense matrix
   int free_count_ = 0;
-  SparseMatrix upper_;
-  std::vector<int> order_, diagonal_slot_, hessian_slot_, jacobian_slot_;
+  Symbolic symbolic_;
+  std::vector<Slot> diagonal_slot_, hessian_slot_, jacobian_slot_;
   DenseLdl dense_;
-  StaticLdl<double> static_;
-  Border border_{static_};
+  SparseLdl<double> sparse_{symbolic_};
+  Border border_{sparse_};
   Vector factored_softness_;  // without the updates
   int factored_rows_ = 0;
   std::vector<int> changed_, changed_slots_;
-  StaticLdl<long double> extended_;
-  SupernodalLdl supernodal_;
+  SparseLdl<long double> extended_{symbolic_};
 };
 
 }  // namespace casadi_mp

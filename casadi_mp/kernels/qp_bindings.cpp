@@ -14,7 +14,7 @@ void read_solution(const Solver& solver, handle step, handle multipliers) {
 
 void bind_kkt_system(nb::module_& module) {
   nb::class_<KktSystem>(module, "KktSystem")
-      .def(nb::init<handle, handle, nb::object>())
+      .def(nb::init<handle, handle>())
       .def("reset", &KktSystem::reset)
       .def("take_more_care", &KktSystem::take_more_care)
       .def("load",

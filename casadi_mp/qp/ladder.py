@@ -25,7 +25,6 @@ from casadi_mp.qp.general import GeneralSolvers
 from casadi_mp.qp.program import Qp, QpSolution
 from casadi_mp.qp.scaled import ScaledQp
 from casadi_mp.qp.settings import Settings
-from casadi_mp.qp.supernodal import SupernodalLdl
 
 _SWAPS, _FINISHING_SWAPS = 20, 3
 _LEAST_ASCENTS, _ASCENT_WORK = 10, 3e6  # about what the set-up of a general solver costs
@@ -52,7 +51,7 @@ class QpLadder:
     def __init__(self, hessian: Pattern, jacobian: Pattern) -> None:
         self._patterns = hessian, jacobian
         self.n, self.size = jacobian.columns, jacobian.columns + jacobian.rows
-        self.kkt = KktSystem(hessian, jacobian, SupernodalLdl)
+        self.kkt = KktSystem(hessian, jacobian)
         self._working_set = WorkingSet(self.kkt)
         self._scaled: ScaledQp | None = None
         self.sweep_cost = self.kkt.sparse_cost + _WORK_PER_ENTRY * (

@@ -7,7 +7,6 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from casadi_mp._kernels import KktSystem
-from casadi_mp.qp.supernodal import SupernodalLdl
 
 N, M = 150, 50
 seeded = settings(max_examples=40, deadline=None, derandomize=True, database=None)
@@ -23,7 +22,7 @@ def banded_system(random, diagonal):
         band[:] = random.choice([-1, 1], len(band)) * random.uniform(0.5, 2, len(band))
     upper, upper_values = pattern_and_values(np.triu(hessian))
     rows, row_values = pattern_and_values(jacobian)
-    kkt = KktSystem(upper, rows, SupernodalLdl)
+    kkt = KktSystem(upper, rows)
     kkt.load(upper_values, row_values, np.ones(N), np.ones(N), 1.0)
     return kkt, hessian, np.vstack([np.eye(N), jacobian])
 

@@ -9,7 +9,6 @@ import scipy.sparse as sp
 from core_support import QUIET, assert_kkt, pendulum, solve, with_ipopt
 
 import casadi_mp
-from casadi_mp.qp.supernodal import SupernodalLdl
 
 
 @pytest.mark.parametrize("qp_solver", ["auto", "osqp", "piqp"])
@@ -68,14 +67,7 @@ def test_an_ill_conditioned_boundary_value_problem():
     np.testing.assert_allclose(result.x, truth, atol=1e-7)
 
 
-def test_heavy_fill(monkeypatch):
-    inertias, factor = [], SupernodalLdl.factor
-
-    def recording(self, values):
-        inertias.append(factor(self, values))
-        return inertias[-1]
-
-    monkeypatch.setattr(SupernodalLdl, "factor", recording)
+def test_heavy_fill():
     random, n, m = np.random.default_rng(0), 1200, 500
     x, truth = ca.SX.sym("x", n), random.normal(size=n)
     first, second = random.integers(0, n, (2, 4 * n)).tolist()
@@ -86,7 +78,6 @@ def test_heavy_fill(monkeypatch):
     result = solve(nlp, lbg=bounds, ubg=bounds)
     assert result.success
     np.testing.assert_allclose(result.x, truth, atol=1e-8)
-    assert m in inertias
     assert solve(nlp, lbg=bounds, ubg=bounds).history == result.history
 
 

@@ -26,7 +26,9 @@ def run_python(program):
 
 
 def test_the_import_loads_no_heavy_library():
-    program = "import casadi_mp\nprint([m for m in ('scipy', 'osqp', 'feral') if m in sys.modules])"
+    program = (
+        "import casadi_mp\nprint([m for m in ('scipy', 'osqp', 'pymetis') if m in sys.modules])"
+    )
     assert run_python(program) == "[]"
 
 

@@ -13,6 +13,7 @@ import casadi_mp
 from casadi_mp.cli.output import ExitCode, check_plot, check_writable, complain
 from casadi_mp.cli.run_report import Report
 from casadi_mp.cli.script import run_script
+from casadi_mp.cli.termination import before_sigterm
 from casadi_mp.comparison.isolation import isolated
 from casadi_mp.comparison.shadow.tally import Tally
 from casadi_mp.comparison.shadow.watch import watching_casadi
@@ -56,7 +57,9 @@ def _intercepted(arguments: Namespace) -> ExitStack:
     if arguments.compare:
         _warm_up()
         tally = Tally()
-        stack.callback(Report(tally, arguments).write)
+        report = Report(tally, arguments)
+        before_sigterm(lambda: report.write(cut_short=True))
+        stack.callback(report.write)
         stack.enter_context(watching_casadi(tally))
         stack.enter_context(watching_pyomo(tally))
     else:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, TextIO
 
@@ -16,27 +17,33 @@ from casadi_mp.comparison.tables import duration, printable, text_table
 
 Record = Mapping[str, Any]
 
+_FROM_IPOPTS_INPUTS = (
+    "Each call started from the inputs that IPOPT got. Where one solve starts from the last,\n"
+    "as in a homotopy, also run the script without --compare."
+)
+
 
 class Report:
     """Settles its destination at once, since the script may change folder or close a stream."""
 
     def __init__(self, tally: Tally, arguments: Namespace) -> None:
         self._tally, self._format = tally, arguments.format or "text"
-        self._process = os.getpid()
+        self._process: int | None = os.getpid()  # None once the report is written
         self._plot = arguments.plot and arguments.plot.absolute()
         self._path = arguments.output and arguments.output.absolute()
         with suppress(OSError):  # if it is closed, `write` says so
             self._path = self._path or os.dup(2 if self._format == "text" else 1)
 
-    def write(self) -> None:
-        if os.getpid() != self._process:  # a fork of the script is ending
+    def write(self, cut_short: bool = False) -> None:
+        if os.getpid() != self._process:  # also when a fork of the script is ending
             return
+        self._process = None
         for stream in sys.stdout, sys.stderr, sys.__stdout__, sys.__stderr__:
             with suppress(Exception):
                 stream.flush()  # type: ignore[union-attr]
         try:
             with open(self._path or 1, "w", encoding="utf-8", errors="backslashreplace") as file:
-                self._print(file)
+                self._print(file, cut_short)
             if self._plot:
                 self._draw()
         except BrokenPipeError:
@@ -44,11 +51,13 @@ class Report:
         except (ValueError, OSError) as error:
             complain(str(error))
 
-    def _print(self, file: TextIO) -> None:
+    def _print(self, file: TextIO, cut_short: bool) -> None:
         records = [row.record() for row in self._tally.rows()]
         if self._format == "text":
             ignored = {name: None for row in self._tally.rows() for name in row.ignored}
             print(_text(records, list(ignored)), file=file)
+            if cut_short:
+                print("SIGTERM ended the script. A call under way is not counted.", file=file)
         else:
             (print_json if self._format == "json" else print_csv)(records, file)
 
@@ -66,37 +75,63 @@ class Report:
 def _text(records: Sequence[Record], ignored: Sequence[str]) -> str:
     if not records:
         return "mayne-polak: the script made no solve with IPOPT in this process."
-    rows = [[" | ".join(SOLVERS), "calls", "solved", "total time", "worst time", "optima differ"]]
-    rows += [[_label(record), *_cells([record])] for record in records]
+    labelled = list(zip(_labels(records), records, strict=True))
+    corner = " | ".join(SOLVERS)
+    outcomes = [[corner, "calls", "solved", "total time", "worst time", "optima differ"]]
+    outcomes += [[label, *_outcome_cells([record])] for label, record in labelled]
     if len(records) > 1:
-        rows.append(["all", *_cells(records)])
-    notes = [note for record in records for solver in SOLVERS for note in _notes(record, solver)]
+        outcomes.append(["all", *_outcome_cells(records)])
+    details = [[corner, "variables", "constraints", "iterations", "last objective"]]
+    details += [[label, *_detail_cells(record)] for label, record in labelled]
+    notes = [f"{label}: {note}" for label, record in labelled for note in _notes(record)]
     if ignored:
         notes.append(f"mayne_polak ignored these IPOPT options: {', '.join(ignored)}.")
-    return "\n".join(["", text_table(rows), *[""] * bool(notes), *map(printable, notes)])
+    tables = ["", text_table(outcomes), "", text_table(details), ""]
+    return "\n".join([*tables, *map(printable, notes), _FROM_IPOPTS_INPUTS])
 
 
-def _label(record: Record) -> str:
-    return f"{record['name']} ({record['line']})" if record["line"] else record["name"]
+def _labels(records: Sequence[Record]) -> list[str]:
+    """Solvers with one name and line are told apart by their numbers."""
+    places = [f"{r['name']} ({r['line']})" if r["line"] else r["name"] for r in records]
+    counts = Counter(places)
+    return [
+        f"{place} #{record['number']}" if counts[place] > 1 else place
+        for place, record in zip(places, records, strict=True)
+    ]
 
 
-def _cells(records: Sequence[Record]) -> list[str]:
-    def both(field: str, combine: Any, show: Any) -> str:
-        columns = ([record[f"{solver}_{field}"] for record in records] for solver in SOLVERS)
-        known = ([value for value in column if value is not None] for column in columns)
-        return " | ".join(show(combine(values)) if values else "-" for values in known)
+def _both(records: Sequence[Record], field: str, combine: Any, show: Any) -> str:
+    columns = ([record[f"{solver}_{field}"] for record in records] for solver in SOLVERS)
+    known = ([value for value in column if value is not None] for column in columns)
+    return " | ".join(show(combine(values)) if values else "-" for values in known)
 
+
+def _outcome_cells(records: Sequence[Record]) -> list[str]:
     return [
         str(sum(record["calls"] for record in records)),
-        both("solved", sum, str),
-        both("total_time", sum, duration),
-        both("worst_time", max, duration),
+        _both(records, "solved", sum, str),
+        _both(records, "total_time", sum, duration),
+        _both(records, "worst_time", max, duration),
         str(sum(record["optima_differ"] for record in records)),
     ]
 
 
-def _notes(record: Record, solver: str) -> list[str]:
-    better, failure = record[f"{solver}_better"], record[f"{solver}_first_failure"]
-    notes = [f"{solver} had the better objective in {better} of the calls."] if better else []
-    notes += [f"{solver} first missed with {failure}"] if failure else []
-    return [f"{_label(record)}: {note}" for note in notes]
+def _detail_cells(record: Record) -> list[str]:
+    return [
+        *(
+            "-" if record[size] is None else str(record[size])
+            for size in ("variables", "constraints")
+        ),
+        _both([record], "iterations", sum, str),
+        _both([record], "last_objective", sum, "{:.7g}".format),
+    ]
+
+
+def _notes(record: Record) -> Iterator[str]:
+    if tol := record["loose_tol"]:
+        yield f"judged by the script's tolerance, {tol:g}."
+    for solver in SOLVERS:
+        if better := record[f"{solver}_better"]:
+            yield f"{solver} had the better objective in {better} of the calls."
+        if failure := record[f"{solver}_first_failure"]:
+            yield f"{solver} first missed with {failure}"

@@ -14,6 +14,7 @@ from casadi_mp.comparison.run import Run, finite_or_none
 # Wider than the solvers' tolerances: a KKT error of ε moves a degenerate solution by about √ε.
 POINT_TOLERANCE = 1e-3
 OBJECTIVE_TOLERANCE = 1e-5
+_OBJECTIVE_ERROR_PER_TOL = 10
 
 
 def _gap(one: ArrayLike | None, other: ArrayLike | None, floor: ArrayLike) -> float:
@@ -32,7 +33,8 @@ def is_better(run: Run, other: Run, maximize: bool) -> bool:
     if a is None or b is None:
         return False
     gap = _gap(a, b, max(run.objective_size, other.objective_size))
-    return gap > OBJECTIVE_TOLERANCE and (a > b) == maximize
+    least = max(OBJECTIVE_TOLERANCE, _OBJECTIVE_ERROR_PER_TOL * max(run.tol, other.tol))
+    return gap > least and (a > b) == maximize
 
 
 def _listed(runs: Sequence[Run]) -> str:

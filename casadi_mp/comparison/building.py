@@ -52,6 +52,13 @@ def is_option(plugin: str, name: str) -> bool:
     return True
 
 
+def stats_of(plugin: str, solver: Any) -> dict[str, Any]:
+    stats = solver.stats()
+    if plugin == "ipopt" and "iterations" not in stats:
+        stats["iter_count"] = 0  # it refused the problem, and never set its counter
+    return stats
+
+
 def build(plugin: str, nlp: Any, options: Mapping[str, Any]) -> Any:
     """Exactly this solver, inside `as_ipopt` too."""
     if _lacks_plugin(plugin):

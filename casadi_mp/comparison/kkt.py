@@ -20,9 +20,14 @@ from casadi_mp.comparison.sizes import START_SHARE, Sizes, peak, sizes
 FEASIBILITY_TOLERANCE = 1e-6
 OPTIMALITY_TOLERANCE = 1e-5
 FALSE_SUCCESS_FACTOR = 100
+TIGHT_TOL = 1e-7  # up to this `tol` of a solver the limits hold; beyond, they grow with it
 # Two tests ask what the multipliers make of errors in x that are within the tolerance. A sound
 # answer shows a little of that too, so their results count only with this weight.
 _AMPLIFICATION_WEIGHT = 1e-2
+
+
+def leniency(tol: float) -> float:
+    return max(1.0, tol / TIGHT_TOL)
 
 
 class KktErrors(NamedTuple):
@@ -40,13 +45,14 @@ class KktErrors(NamedTuple):
             and self.complementarity <= factor * OPTIMALITY_TOLERANCE
         )
 
-    def verdict(self, success: bool) -> str:
-        """What a solver's own claim of `success` is worth."""
+    def verdict(self, success: bool, tol: float = TIGHT_TOL) -> str:
+        """What a solver's own claim of `success` is worth, if it was asked for `tol`."""
         if not success:
             return "failed"
-        if self.within():
+        factor = leniency(tol)
+        if self.within(factor):
             return "solved"
-        return "inaccurate" if self.within(FALSE_SUCCESS_FACTOR) else "false success"
+        return "inaccurate" if self.within(FALSE_SUCCESS_FACTOR * factor) else "false success"
 
 
 class Answer(NamedTuple):
@@ -57,6 +63,7 @@ class Answer(NamedTuple):
     errors: KktErrors
     x_sizes: Vector
     objective_size: float
+    tol: float  # that the solver was asked for
 
 
 class KktCheck:
@@ -70,17 +77,19 @@ class KktCheck:
         self._problem, self._expand = problem, Expander(problem)
         self._known = Sizes(np.zeros(1), 0.0)
 
-    def __call__(self, solution: Mapping[str, Any], **changed: Any) -> Answer:
+    def __call__(
+        self, solution: Mapping[str, Any], tol: float = TIGHT_TOL, **changed: Any
+    ) -> Answer:
         """`changed` are the call's arguments, where they differ from the problem's."""
         arguments = {**self._problem.arguments, **changed}
         with np.errstate(all="ignore"):
             model = self._expand(solution["x"], arguments)
             size, end = sizes(model).at_least(self._known), model.end
             errors = self._errors(model, size, solution, arguments)
-        if errors.within():
+        if errors.within(leniency(tol)):
             self._known = Sizes(size.values.clip(max=1.0), min(size.objective, 1.0))
         n, objective = len(end.slope), self._problem.sign * end.objective + 0.0
-        return Answer(end.values[:n], objective, errors, size.values[:n], size.objective)
+        return Answer(end.values[:n], objective, errors, size.values[:n], size.objective, tol)
 
     def _errors(
         self,

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import casadi as ca
 
-from casadi_mp.comparison.building import build, is_available, is_option
+from casadi_mp.comparison.building import build, is_available, is_option, stats_of
 from casadi_mp.comparison.casadi_errors import cause
 from casadi_mp.comparison.contenders import Contender
 from casadi_mp.comparison.kkt import Answer, KktCheck
@@ -60,15 +60,13 @@ def measure(
         solver, setup_time, _ = best_time(lambda: build(contender.plugin, problem.nlp, options))
         arguments = {name: ca.DM(values) for name, values in problem.arguments.items()}
         solution, solve_time, solves = best_time(lambda: solver.call(arguments))
-        stats = solver.stats()
+        stats = stats_of(contender.plugin, solver)
         (on_check or on_step)()
         with watching_ctrl_c():
             answer = KktCheck(problem)(solution)
     except Exception as error:
         return Run(contender.label, "error", message=cause(error))
     run = judged(contender.label, answer, stats, problem.sign * problem.units.f)
-    if contender.plugin == "ipopt" and "iterations" not in stats:
-        run = replace(run, iterations=0)  # it refused the problem, and never set its counter
     return replace(run, setup_time=setup_time, solve_time=solve_time, repeats=solves)
 
 
@@ -78,9 +76,10 @@ def judged(label: str, answer: Answer, stats: Mapping[str, Any], objective_facto
     history = dict(stats.get("iterations", {}))
     if "obj" in history:
         history["obj"] = [objective_factor * value for value in history["obj"]]
+    claims_optimum = stats["success"] and status not in _NO_CLAIM_OF_AN_OPTIMUM
     return Run(
         solver=label,
-        verdict=answer.errors.verdict(stats["success"] and status not in _NO_CLAIM_OF_AN_OPTIMUM),
+        verdict=answer.errors.verdict(claims_optimum, answer.tol),
         status=status,
         objective=answer.objective,
         **answer.errors._asdict(),
@@ -93,6 +92,7 @@ def judged(label: str, answer: Answer, stats: Mapping[str, Any], objective_facto
         history=history,
         x_sizes=answer.x_sizes,
         objective_size=answer.objective_size,
+        tol=answer.tol,
     )
 
 

@@ -8,6 +8,7 @@ from itertools import takewhile
 from typing import Any
 
 from casadi_mp.arrays import Vector
+from casadi_mp.comparison.kkt import TIGHT_TOL
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,9 @@ class Run:
     message: str = ""
     x: Vector | None = None
     history: dict[str, list[Any]] = field(default_factory=dict)
-    x_sizes: Vector | float = 1.0  # these two say what counts as a small difference
+    x_sizes: Vector | float = 1.0  # these three say what counts as a small difference
     objective_size: float = 1.0
+    tol: float = TIGHT_TOL
 
     @property
     def solved(self) -> bool:

@@ -85,3 +85,10 @@ wsmp_singularity_threshold wsmp_skip_inertia_check wsmp_write_matrix_iteration
 """
 
 IPOPT_ONLY = frozenset(_NAMES.split())
+
+
+def affects_only_output(name: str) -> bool:
+    """Whether IPOPT's answer is the same with any value of this option."""
+    is_level = name.endswith(("print_level", "msglvl"))
+    others = ("sb", "inf_pr_output", "timing_statistics", "wantsol")
+    return is_level or name.startswith("print_") or name in others

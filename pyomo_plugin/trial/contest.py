@@ -17,11 +17,12 @@ from pyomo.contrib.solver.common.util import NoSolutionError
 from pyomo.opt import check_optimal_termination
 
 from casadi_mp.comparison.casadi_errors import cause
-from casadi_mp.comparison.kkt import FEASIBILITY_TOLERANCE
+from casadi_mp.comparison.kkt import FEASIBILITY_TOLERANCE, leniency
 from casadi_mp.comparison.run import Run
 from casadi_mp.comparison.shadow.referee import Referee
 from casadi_mp.comparison.shadow.streams import aside
 from casadi_mp.comparison.shadow.tally import Row, Tally
+from casadi_mp.trial.ipopt_options import in_effect
 from casadi_mp.trial.nlpsol_options import OURS
 from pyomo_plugin.session import Outcome, Request, Session
 from pyomo_plugin.trial.bundled_ipopt import IpoptSession
@@ -46,10 +47,21 @@ class Rows:
 class _Attempt(NamedTuple):
     run: Run
     outcome: Outcome | None = None
+    options: Mapping[str, Any] = {}  # IPOPT's, in effect
 
-    @property
-    def maximize(self) -> bool:
-        return self.outcome is not None and self.outcome.maximize
+
+def _enter(row: Row, ours: Run, ipopt: Run, posed: Outcome | None) -> None:
+    """The solvers minimise, but the report has the model's own sign."""
+    if posed is None:
+        row.add(ours, ipopt, False)
+        return
+    sense = posed.translation.sense
+    row.size = len(posed.translation.variables), len(posed.translation.rows)
+    ours, ipopt = (
+        run if run.objective is None else replace(run, objective=sense * run.objective + 0.0)
+        for run in (ours, ipopt)
+    )
+    row.add(ours, ipopt, posed.maximize != (sense < 0))
 
 
 class _Done(Exception):
@@ -75,10 +87,10 @@ class Contest:
             try:
                 outcome = self._ipopt.solve(model, request)
             except Exception as error:
-                row.add(ours.run, Run("ipopt", "error", message=cause(error)), ours.maximize)
+                _enter(row, ours.run, Run("ipopt", "error", message=cause(error)), ours.outcome)
                 raise
-            run = self._judged("ipopt", outcome, time.perf_counter() - started)
-            row.add(ours.run, run, outcome.maximize)
+            run = self._judged("ipopt", outcome, time.perf_counter() - started, ours.options)
+            _enter(row, ours.run, run, outcome)
             return outcome
 
         return interface(answer).solve(model, **settings)
@@ -104,17 +116,19 @@ class Contest:
         try:
             results = solve(model, **settings)
         except Exception as error:
-            row.add(ours.run, Run("ipopt", "error", message=cause(error)), ours.maximize)
+            _enter(row, ours.run, Run("ipopt", "error", message=cause(error)), ours.outcome)
             raise
         seconds = time.perf_counter() - started
-        run = self._of_executable(results, ours.outcome)
-        row.add(ours.run, replace(run, solve_time=seconds), ours.maximize)
+        run = self._of_executable(results, ours.outcome, ours.options)
+        _enter(row, ours.run, replace(run, solve_time=seconds), ours.outcome)
         return results
 
     def _our_attempt(self, row: Row, model: Any, request: Request) -> _Attempt:
+        asked: dict[str, Any] = {}
         try:
+            asked = in_effect(request.options, file_prevails=True)
             own = translate_for_pyomo(request.options)
-            row.ignored.update(dict.fromkeys(own.ignored))
+            row.note_ignored(own.ignored)
             options = own.options | {"log_file": ""}
             unseen = replace(
                 request, options=options, output=lambda _: None, timer=HierarchicalTimer()
@@ -123,47 +137,57 @@ class Contest:
                 started = time.perf_counter()
                 outcome = self._ours.solve(model, unseen)
                 seconds = time.perf_counter() - started
-            return _Attempt(self._judged(OURS, outcome, seconds), outcome)
+            return _Attempt(self._judged(OURS, outcome, seconds, asked), outcome, asked)
         except Exception as error:
-            return _Attempt(Run(OURS, "error", message=cause(error)))
+            return _Attempt(Run(OURS, "error", message=cause(error)), None, asked)
 
-    def _judged(self, solver: str, outcome: Outcome, seconds: float) -> Run:
+    def _judged(
+        self, solver: str, outcome: Outcome, seconds: float, options: Mapping[str, Any]
+    ) -> Run:
         result, status = outcome.result, outcome.status
         if result is None or not outcome.translation.variables:
             verdict = "solved" if status.success else "failed"
-            return Run(solver, verdict, status.value, message=outcome.message, solve_time=seconds)
+            run = Run(solver, verdict, status.value, None if result is None else result.f)
+            return replace(run, iterations=0, message=outcome.message, solve_time=seconds)
         solution = {name: getattr(result, name) for name in ("x", "f", "lam_x", "lam_g")}
-        run = self._checked(solver, outcome, result.stats(), solution)
+        run = self._checked(solver, outcome, result.stats(), solution, options)
         return replace(run, solve_time=seconds)
 
     def _checked(
-        self, solver: str, posed: Outcome, stats: Mapping[str, Any], solution: Mapping[str, Any]
+        self,
+        solver: str,
+        posed: Outcome,
+        stats: Mapping[str, Any],
+        solution: Mapping[str, Any],
+        options: Mapping[str, Any],
     ) -> Run:
         with aside(), posed.translation.externals.evaluating():
             nlp, known = posed.translation.nlp(posed.values["p"]), self._referees.get(solver)
             if known is None or known[1] is not nlp or known[0].maximize != posed.maximize:
                 known = self._referees[solver] = posed, nlp, Referee(nlp, posed.maximize)
-            return known[2].run(solver, stats, solution, posed.values)
+            return known[2].run(solver, stats, solution, posed.values, options)
 
-    def _of_executable(self, results: Any, ours: Outcome | None) -> Run:
+    def _of_executable(self, results: Any, ours: Outcome | None, options: Mapping[str, Any]) -> Run:
         """Its multipliers do not come back, so only its feasibility is checked."""
+        iterations = None  # the classic interfaces do not read them
         if isinstance(results, Results):
+            iterations = getattr(results.extra_info, "iteration_count", None)
             success = results.solution_status is SolutionStatus.optimal
             status = results.termination_condition.name
         else:
             success = check_optimal_termination(results)
             status = str(results.solver.termination_condition)
-        run = Run("ipopt", "solved" if success else "failed", status)
+        run = Run("ipopt", "solved" if success else "failed", status, iterations=iterations)
         if ours is None or ours.result is None or not ours.translation.variables:
             return run
         unloaded = _unloaded_values(results)
         x = np.array([unloaded.get(v, v.value) for v in ours.translation.variables], float)
         solution = {"x": x, "f": np.nan, "lam_x": 0 * x, "lam_g": np.zeros_like(ours.result.lam_g)}
+        stats = {"success": success, "return_status": status, "iter_count": iterations}
         with suppress(Exception):  # an external function may refuse the point
-            run = self._checked(
-                "ipopt", ours, {"success": success, "return_status": status}, solution
-            )
-        feasible = run.feasibility is not None and run.feasibility <= FEASIBILITY_TOLERANCE
+            run = self._checked("ipopt", ours, stats, solution, options)
+        limit = FEASIBILITY_TOLERANCE * leniency(run.tol)
+        feasible = run.feasibility is not None and run.feasibility <= limit
         return replace(run, verdict="solved") if success and feasible else run
 
 

@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+import signal
 import subprocess
 import sys
 
@@ -80,6 +81,35 @@ def test_the_script_sees_and_does_what_it_does_under_python(ending, tmp_path):
     assert ours.stderr.startswith(plain.stderr)
     report = ours.stderr.removeprefix(plain.stderr)
     assert re.search("no solve" if "def" in ending else r"s \(script.py:12\) +\d +1 \| 1", report)
+
+
+ENDED_IN_A_SOLVE = """
+import multiprocessing, os, signal
+import casadi as ca
+
+x, silent = ca.SX.sym("x"), {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
+for floor in 3, 5:
+    ca.nlpsol("s", "ipopt", {"x": x, "f": (x - 2) ** 2 + floor}, silent)()
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.apply(signal.getsignal, [signal.SIGTERM]) == signal.SIG_DFL, flush=True)
+opti = ca.Opti()
+opti.minimize((opti.variable() - 1) ** 4)
+opti.solver("ipopt", silent)
+opti.callback(lambda _: os.kill(os.getpid(), signal.SIGTERM))
+opti.solve()
+print("went on")
+"""
+
+
+def test_sigterm_still_gets_a_report_that_tells_solvers_of_one_line_apart(tmp_path):
+    done = run(tmp_path, ENDED_IN_A_SOLVE, "--compare")
+    assert done.returncode == -signal.SIGTERM
+    assert done.stdout.split() == ["True"]
+    for number, floor in (1, 3), (2, 5):
+        details = rf"s \(script.py:7\) #{number} +1 +0 +\d \| 1 +{floor} \| {floor}\n"
+        assert re.search(details, done.stderr), done.stderr
+    assert re.search(r"(?s)homotopy.*without --compare.*SIGTERM", done.stderr)
+    assert "ignored" not in done.stderr
 
 
 @pytest.mark.slow

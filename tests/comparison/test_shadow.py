@@ -118,3 +118,43 @@ def test_a_controller_that_has_settled_is_not_taken_for_one_in_small_units(tally
         solver(x0=2 * state, p=state)
     assert solver.stats()["iter_count"] == 0
     assert counts(tally) == [[3, 3, 3, 0]]
+
+
+@pytest.mark.parametrize(
+    "loose",
+    [{"ipopt.tol": 1e-4}, {"ipopt.acceptable_tol": 1e-4, "ipopt.acceptable_iter": 1}],
+)
+def test_answers_are_judged_by_the_scripts_tolerance(loose, tally):
+    nlp, call = {"x": x, "f": (x + 0.01) ** 2}, {"x0": 1, "lbx": 0}
+    options = {**SILENT, "ipopt.mu_init": 5e-5, **loose}
+    (record,) = casadi_mp.compare(nlp, solvers={"ipopt": options}, repeats=1, **call).records()
+    assert record["verdict"] == "inaccurate"
+    ca.nlpsol("s", "ipopt", nlp, options)(**call)
+    assert counts(tally) == [[1, 1, 1, 0]]
+    record = tally.rows()[0].record()
+    assert (record["loose_tol"], record["mayne_polak_better"]) == (1e-4, 0)
+
+
+def test_equal_objectives_are_not_different_optima(tally):
+    v = ca.SX.sym("v", 2)
+    flat = {"x": v, "f": (v[0] - 1) ** 2, "g": v[0] + v[1]}
+    call = {"x0": 0, "lbx": 0, "ubx": 10, "ubg": 8}
+    assert casadi_mp.compare(flat, repeats=1, **call).same_point is False
+    ca.nlpsol("s", "ipopt", flat, SILENT)(**call)
+    assert counts(tally) == [[1, 1, 1, 0]]
+
+
+def test_sizes_iterations_and_objectives_are_the_solvers_own(tally):
+    nlp, iterations = {**ROOT, "f": ROOT["f"] + p, "g": ca.vertcat(x, -x)}, [0, 0]
+    silent = {"print_time": False, "mayne_polak.print_level": 0}
+    solvers = ca.nlpsol("a", "mayne_polak", nlp, silent), ca.nlpsol("b", "ipopt", nlp, SILENT)
+    for target in 4, 9:
+        for k, solver in enumerate(solvers):
+            solver(x0=1, p=target)
+            iterations[k] += solver.stats()["iter_count"]
+    (record,) = (row.record() for row in tally.rows())
+    assert (record["variables"], record["constraints"]) == (1, 2)
+    assert [record["mayne_polak_iterations"], record["ipopt_iterations"]] == iterations
+    for solver in "mayne_polak", "ipopt":
+        assert record[f"{solver}_last_objective"] == pytest.approx(9)
+    assert not tally.rows()[0].ignored  # though it has `sb`

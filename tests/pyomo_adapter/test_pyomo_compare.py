@@ -2,9 +2,12 @@
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.common.fileutils import Executable
 from pyomo_support import HS71_OPTIMUM, hs71, import_suffixes, point, scalar_model
 
+from casadi_mp.comparison.shadow.tally import Tally
 from pyomo_plugin import compare
+from pyomo_plugin.trial.watch import watching_pyomo
 
 
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
@@ -66,3 +69,22 @@ def test_refusal_names_the_cause(spoil, cause):
     spoil(m)
     with pytest.raises(ValueError, match=cause):
         compare(m)
+
+
+def test_a_scripts_report_has_the_models_sign_size_and_tolerance():
+    m, tally = pyo.ConcreteModel(), Tally()
+    m.x = pyo.Var(initialize=1, bounds=(0, None))
+    m.profit = pyo.Objective(expr=0.5 - (m.x + 0.01) ** 2, sense=pyo.maximize)
+    m.limit = pyo.Constraint(expr=m.x <= 5)
+    Executable("ipopt").disable()
+    try:
+        with watching_pyomo(tally):
+            pyo.SolverFactory("ipopt").solve(m, options={"tol": "1e-4", "mu_init": 5e-5})
+    finally:
+        Executable("ipopt").rehash()
+    (record,) = (row.record() for row in tally.rows())
+    keys = "variables", "constraints", "ipopt_solved", "optima_differ", "loose_tol"
+    assert [record[key] for key in keys] == [1, 1, 1, 0, 1e-4]
+    assert record["ipopt_last_objective"] == pytest.approx(pyo.value(m.profit))
+    assert record["mayne_polak_last_objective"] == pytest.approx(0.4999, abs=1e-4)
+    assert record["ipopt_iterations"] > 0

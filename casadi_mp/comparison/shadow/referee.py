@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -11,10 +12,18 @@ import casadi as ca
 import numpy as np
 
 from casadi_mp.calling.arguments import Converter
-from casadi_mp.comparison.kkt import KktCheck
+from casadi_mp.comparison.kkt import TIGHT_TOL, KktCheck
 from casadi_mp.comparison.measure import judged
 from casadi_mp.comparison.problem import NO_UNITS, Units, nlp_problem
 from casadi_mp.comparison.run import Run
+from casadi_mp.status import Status
+
+
+def tol_asked_for(options: Mapping[str, Any], status: str) -> float:
+    """By a script with these IPOPT options in effect, of a solve that ended with this status."""
+    names = ["tol", "acceptable_tol"] if status == Status.ACCEPTABLE.value else ["tol"]
+    given = (options.get(name) for name in names)
+    return max([TIGHT_TOL, *(float(tol) for tol in given if isinstance(tol, numbers.Real))])
 
 
 class Referee:
@@ -35,19 +44,25 @@ class Referee:
         stats: Mapping[str, Any],
         solution: Mapping[str, Any],
         arguments: Mapping[str, Any],
+        options: Mapping[str, Any],
     ) -> Run:
-        """Where the model cannot be checked, the solver's claim stands."""
+        """`options` are the script's. Where the model cannot be checked, the claim stands."""
+        tol = tol_asked_for(options, stats["return_status"])
         if self._check is not None:
             sign = self._problem.sign
             signed = {name: sign * np.array(solution[name]) for name in ("lam_x", "lam_g")}
             with suppress(RuntimeError, ValueError):
-                answer = self._check({"x": solution["x"], **signed}, **self._convert(arguments))
+                answer = self._check(
+                    {"x": solution["x"], **signed}, tol, **self._convert(arguments)
+                )
                 return judged(solver, answer, stats, self._problem.units.f)
         return Run(
             solver,
             "solved" if stats["success"] else "failed",
             stats["return_status"],
             objective=self._problem.units.f * float(np.sum(np.array(solution["f"]))),
+            iterations=stats.get("iter_count"),
             message=stats.get("message", ""),
             x=np.array(solution["x"]).ravel(),
+            tol=tol,
         )

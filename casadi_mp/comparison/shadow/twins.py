@@ -12,7 +12,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from casadi_mp.comparison.building import build
+from casadi_mp.comparison.building import build, stats_of
 from casadi_mp.comparison.casadi_errors import cause
 from casadi_mp.comparison.problem import NO_UNITS, Units
 from casadi_mp.comparison.run import Run
@@ -57,8 +57,10 @@ class Twins:
             started = time.perf_counter()
             solution = solver.call(arguments)
             seconds = time.perf_counter() - started
-            stats = solver.stats()
-            return replace(self._referee.run(name, stats, solution, arguments), solve_time=seconds)
+            self._row.size = solution["x"].shape[0], solution["lam_g"].shape[0]
+            stats = stats_of(name, solver)
+            run = self._referee.run(name, stats, solution, arguments, self._options.ipopt)
+            return replace(run, solve_time=seconds)
         except Exception as error:
             return Run(name, "error", message=cause(error))
 
@@ -66,7 +68,7 @@ class Twins:
         if name not in self._solvers:
             if name == OURS:
                 generic, own = self._options.for_us()
-                self._row.ignored.update(dict.fromkeys(own.ignored))
+                self._row.note_ignored(own.ignored)
                 options = {**generic, OURS: own.options}
             else:
                 own_options = self._options.ipopt | {"sb": "yes", "option_file_name": ""}

@@ -28,6 +28,8 @@ from pyomo.mpec import Complementarity
 from pyomo.network import Arc
 from pyomo.repn.util import categorize_valid_components
 
+from pyomo_plugin.grey_box.block import GreyBox, grey_box_type
+
 _UNDERSTOOD = {Block, Constraint, Expression, ExternalFunction, Objective, Param, Suffix, Var}
 _GDP = "Solve with 'gdpopt', or fix the indicator variables and apply 'gdp.fix_disjuncts'."
 _DAE = "Discretise the model first, with 'dae.collocation' or 'dae.finite_difference'."
@@ -44,7 +46,16 @@ _REMEDIES = {
 
 
 def active_parts(model: Any) -> tuple[Any | None, list[Any]]:
-    """The objective, if there is one, and the constraints."""
+    """The objective, if there is one, and the constraints, of a model that CasADi can hold."""
+    objective, constraints, grey_boxes = active_parts_and_grey_boxes(model)
+    if grey_boxes:
+        raise IncompatibleModelError(
+            f"The grey box {listed(grey_boxes)} cannot be passed to the solvers inside CasADi."
+        )
+    return objective, constraints
+
+
+def active_parts_and_grey_boxes(model: Any) -> tuple[Any | None, list[Any], list[GreyBox]]:
     if not isinstance(model, BlockData | IBlock):
         raise TypeError(f"mayne_polak solves a Pyomo model or block, not {type(model).__name__}.")
     if isinstance(model, BlockData) and not model.parent_component().is_constructed():
@@ -53,19 +64,25 @@ def active_parts(model: Any) -> tuple[Any | None, list[Any]]:
         )
     if not model.active:
         raise IncompatibleModelError(f"The block '{model.name}' is deactivated. Activate it first.")
-    _, unknown = categorize_valid_components(model, active=True, valid=_UNDERSTOOD)
-    if unknown:
+    blocks, box_type = [model], grey_box_type()
+    for block in blocks:  # grows, since Pyomo's walks do not enter a grey box
+        _, unknown = categorize_valid_components(block, active=True, valid=_UNDERSTOOD)
+        blocks += unknown.pop(box_type, [])
+        if unknown:
+            raise IncompatibleModelError(
+                " ".join(_refusal(kind, found) for kind, found in unknown.items())
+            )
+    grey_boxes = [GreyBox.of(block) for block in blocks if block.ctype is box_type]
+    objectives, constraints = (
+        [found for block in blocks for found in block.component_data_objects(kind, active=True)]
+        for kind in (Objective, Constraint)
+    )
+    owners = objectives + [box for box in grey_boxes if box.has_objective]
+    if len(owners) > 1:
         raise IncompatibleModelError(
-            " ".join(_refusal(kind, found) for kind, found in unknown.items())
+            f"The model has several active objectives: {listed(owners)}. Deactivate all but one."
         )
-    objectives = list(model.component_data_objects(Objective, active=True))
-    if len(objectives) > 1:
-        raise IncompatibleModelError(
-            f"The model has several active objectives: {listed(objectives)}. "
-            "Deactivate all but one."
-        )
-    constraints = list(model.component_data_objects(Constraint, active=True))
-    return (objectives[0] if objectives else None), constraints
+    return (objectives[0] if objectives else None), constraints, grey_boxes
 
 
 def refuse_undiscretised(leaves: Iterable[Any]) -> None:

@@ -17,9 +17,10 @@ from casadi_mp.direct.interrupts import watching_ctrl_c
 from casadi_mp.output.log import Log
 from casadi_mp.output.result import Result
 from casadi_mp.status import Status
-from pyomo_plugin.components import active_parts
+from pyomo_plugin.components import active_parts_and_grey_boxes
 from pyomo_plugin.constants import failed_constant, result_without_variables
 from pyomo_plugin.evaluation.oracle import Oracles
+from pyomo_plugin.grey_box.oracle import GreyBoxOracles
 from pyomo_plugin.options import check_options
 from pyomo_plugin.runtime import collector_paused
 from pyomo_plugin.suffixes import read_multipliers, read_scaling
@@ -89,7 +90,7 @@ class _Workspace:
         options, use_multipliers = check_options(request.options)
         log = Log(options, request.output)
         with _phase(timer, "check_model"), collector_paused():
-            parts = active_parts(model)
+            parts = active_parts_and_grey_boxes(model)
             if self._translation is not None and not self._translation.describes(*parts):
                 self._translation = self._built = None
         if self._translation is None:
@@ -110,7 +111,14 @@ class _Workspace:
             if ending is None:
                 if translation.sense < 0 and translation.variables:
                     log.note(_MAXIMISES)
-                result = self._run(translation, values, settings, request.output, timer)
+                if settings["hessian_approximation"] == "exact":
+                    for box in [box for box in translation.grey_boxes if not box.has_hessians][:1]:
+                        log.note(f"The grey box '{box.name}' has no Hessian: limited memory.\n")
+                        settings["hessian_approximation"] = "limited-memory"
+                run = _run_with_grey_boxes if translation.grey_boxes else self._run
+                result = run(translation, values, settings, request.output, timer)
+                if result.interrupted:
+                    raise KeyboardInterrupt
                 ending = result.status, result.message
         if result is None or not translation.variables:
             shown = result or _unsolved(values["x0"], *ending)
@@ -136,10 +144,26 @@ class _Workspace:
         # `settings` has every option, so none of an earlier call shows through.
         changed = None if settings == self._built.settings else settings
         with _phase(timer, "solve"):
-            result = self._built.solver.solve(**values, options=changed, output=output)
-        if result.interrupted:
-            raise KeyboardInterrupt
-        return result
+            return self._built.solver.solve(**values, options=changed, output=output)
+
+
+def _run_with_grey_boxes(
+    translation: Translation,
+    values: dict[str, Vector],
+    settings: dict[str, Any],
+    output: Callable[[str], None],
+    timer: HierarchicalTimer,
+) -> Result:
+    with _phase(timer, "differentiate"):
+        start = np.clip(values["x0"], values["lbx"], values["ubx"])
+        oracles = GreyBoxOracles(translation, Oracles(translation, values["p"]), start)
+        solver = casadi_mp.Solver(oracles, settings, names=translation.names)
+    with _phase(timer, "solve"):
+        result = solver.solve(**values, options=None, output=output)
+        oracles.leave_at(result.x)
+    if oracles.failures and not result.success:
+        result.message += f" In the last evaluation that failed, {oracles.failures[0]}"
+    return result
 
 
 def _unsolved(start: Vector, status: Status, message: str) -> Result:

@@ -14,6 +14,7 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from casadi_mp.arrays import Vector
 from casadi_mp.output.result import Result
+from pyomo_plugin.grey_box.block import GreyBoxRow
 from pyomo_plugin.suffixes import active_suffixes
 from pyomo_plugin.translation import Translation
 
@@ -36,6 +37,7 @@ class Loader(SolutionLoader):
         self._pyomo_model = model
         self._variables = translation.variables
         self._constraints = translation.rows + translation.constant_rows
+        self._grey_boxes = translation.grey_boxes
         self._x = result.x.tolist()
         self._has_bound = {
             "ipopt_zL_out": np.isfinite(values["lbx"]),
@@ -91,7 +93,20 @@ class Loader(SolutionLoader):
     def suffix(self, name: str) -> Pairs:
         components = self._constraints if name == "dual" else self._variables
         pairs = zip(components, self._slopes[name].tolist(), strict=True)
+        if name == "dual" and self._grey_boxes:
+            return _by_grey_box(pairs)
         return compress(pairs, self._has_bound[name].tolist()) if name in self._has_bound else pairs
+
+
+def _by_grey_box(pairs: Pairs) -> Pairs:
+    """As in PyNumero, a grey box has one entry: a dictionary by the names of its rows."""
+    duals = ComponentMap()
+    for row, dual in pairs:
+        if isinstance(row, GreyBoxRow):
+            duals.setdefault(row.block, {})[row.name] = dual
+        else:
+            duals[row] = dual
+    return duals.items()
 
 
 def _chosen(pairs: Pairs, wanted: Sequence[Any] | None) -> Pairs:

@@ -139,7 +139,7 @@ def _describe(results: Results, model: Any, outcome: Outcome) -> None:
     info.iteration_count = 0 if result is None else result.iter_count
     info.number_of_variables = len(translation.variables)
     info.number_of_constraints = len(translation.rows) + len(translation.constant_rows)
-    if translation.objective is not None:
+    if translation.has_objective:
         sense = -translation.sense if outcome.maximize else translation.sense
         results.objective_bound = -sense * math.inf  # a local method proves none
 
@@ -161,5 +161,5 @@ def _describe(results: Results, model: Any, outcome: Outcome) -> None:
     else:
         results.solution_status = SolutionStatus.infeasible
         return
-    if translation.objective is not None:
+    if translation.has_objective:
         results.incumbent_objective = translation.sense * result.f + 0.0

@@ -63,14 +63,18 @@ def read_scaling(
     reaches_ipopt = scale_model or given.nlp_scaling_method == "user-scaling"
     candidates = active_suffixes(model, Suffix.EXPORT if as_ipopt else 0)
     sources = [suffix for suffix in candidates if suffix.local_name == name and len(suffix)]
-    if not sources or (as_ipopt and not reaches_ipopt):
+    of_boxes = [factor for box in translation.grey_boxes for factor in box.scaling_factors()]
+    is_given = sources or any(factor is not None for factor in of_boxes)
+    if not is_given or (as_ipopt and not reaches_ipopt):
         return {}
     # When the NL writer only passes the suffix on, it copies the entries and infers no default.
     infers = isinstance(model, BlockData) and (scale_model or not as_ipopt)
     finder = SuffixFinder(name, context=model) if infers else None
 
-    def factors(components: Sequence[Any]) -> Vector:
-        found = list(map(finder.find, components)) if finder else _look_up(sources, components)
+    def factors(components: Sequence[Any], of_last: Sequence[Any] = ()) -> Vector:
+        others = components[: len(components) - len(of_last)]
+        found = list(map(finder.find, others)) if finder else _look_up(sources, others)
+        found += of_last
         if all(entry is None for entry in found):
             return np.zeros(0)  # leaves these to the automatic scaling
         numbers = _numbers(name, components, found, default=1.0)
@@ -78,8 +82,8 @@ def read_scaling(
             raise ValueError(f"The {name} of '{components[place].name}' is 0.")
         return numbers
 
-    def magnitudes(components: Sequence[Any]) -> tuple[float, ...]:
-        return tuple(np.abs(factors(components)).tolist())  # a sign would only mirror these
+    def magnitudes(numbers: Vector) -> tuple[float, ...]:
+        return tuple(np.abs(numbers).tolist())  # a sign would only mirror a variable or row
 
     objective = translation.objective
     factor = float(factors([] if objective is None else [objective]).prod())
@@ -92,8 +96,8 @@ def read_scaling(
         )
         logger.warning("The negative %s of '%s' %s, as with IPOPT.", name, objective.name, effect)
     return {
-        "x_scaling": magnitudes(translation.variables) or given.x_scaling,
-        "g_scaling": magnitudes(translation.rows) or given.g_scaling,
+        "x_scaling": magnitudes(factors(translation.variables)) or given.x_scaling,
+        "g_scaling": magnitudes(factors(translation.rows, of_boxes)) or given.g_scaling,
         "obj_scaling_factor": abs(factor) * given.obj_scaling_factor,
         "maximize": given.maximize != reverses,
     }

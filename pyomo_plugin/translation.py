@@ -20,24 +20,37 @@ from pyomo_plugin.expressions.recorder import Recorder
 from pyomo_plugin.expressions.switches import Switch, find_switches
 from pyomo_plugin.expressions.tape import CONSTANT, VARYING
 from pyomo_plugin.external.callbacks import ExternalCalls
+from pyomo_plugin.grey_box.block import GreyBox
 
 
 class Translation:
     """Holds the structure only. It reads no value or bound, so it serves many solves.
 
     The NLP minimises `sense` times the objective. Its rows are the constraints that hold a free
-    variable; the others are `constant_rows`.
+    variable; the others are `constant_rows`. The rows of grey boxes come last, and the tape and the
+    NLP lack the external models' share of them.
     """
 
-    def __init__(self, objective: Any | None, constraints: list[Any]) -> None:
-        self.objective = objective
+    def __init__(
+        self, objective: Any | None, constraints: list[Any], grey_boxes: Sequence[GreyBox] = ()
+    ) -> None:
+        self.objective, self.grey_boxes = objective, grey_boxes
+        self.has_objective = objective is not None or any(box.has_objective for box in grey_boxes)
         self.sense = 1 if objective is None else int(objective.sense)
         self._constraints = constraints
         self._relations = [constraint.expr for constraint in constraints]
 
         recorder = Recorder()
         self.tape = tape = recorder.tape
+        constraints = constraints + [row for box in grey_boxes for row in box.rows]
         cost, triples = _record(recorder, objective, constraints)
+        for box in grey_boxes:
+            for variable in box.inputs:
+                recorder.record(variable)
+        if grey_boxes and not recorder.variables:
+            raise IncompatibleModelError(
+                f"The model has the grey box '{grey_boxes[0].name}', but no free variable."
+            )
         self.variables, self.parameters = recorder.variables, recorder.parameters
         self.fixed, self._named = recorder.fixed, recorder.named
         self._definitions = [named.expr for named in self._named]
@@ -45,6 +58,7 @@ class Translation:
         self.externals = ExternalCalls(recorder.sites)
 
         varies = np.array([tape.traits[body] & VARYING for body in triples[:, 1].tolist()], bool)
+        varies[len(self._constraints) :] = True
         self.rows = [constraints[row] for row in np.flatnonzero(varies).tolist()]
         self.constant_rows = [constraints[row] for row in np.flatnonzero(~varies).tolist()]
         lower = np.concatenate([triples[varies, 0], triples[~varies, 0]])
@@ -63,10 +77,13 @@ class Translation:
         variables, rows = self.variables, self.rows
         return Names(lambda index: variables[index].name, lambda index: rows[index].name)
 
-    def describes(self, objective: Any | None, constraints: list[Any]) -> bool:
+    def describes(
+        self, objective: Any | None, constraints: list[Any], grey_boxes: Sequence[GreyBox] = ()
+    ) -> bool:
         """Whether the model still has this structure. Pyomo never edits an expression in place."""
         return (
-            objective is self.objective
+            not (grey_boxes or self.grey_boxes)  # an external model may change unseen
+            and objective is self.objective
             and (objective is None or objective.sense == self.sense)
             and _identical(constraints, self._constraints)
             and _identical([constraint.expr for constraint in constraints], self._relations)

@@ -1,0 +1,1 @@
+"""`ExternalGreyBoxBlock`, served through its Python methods alone."""

@@ -11,11 +11,18 @@ from pyomo_plugin.solver import MaynePolak
 
 if _typing.TYPE_CHECKING:
     from pyomo_plugin.comparison import compare
+    from pyomo_plugin.post_optimal import inverse_reduced_hessian, sensitivity
     from pyomo_plugin.trial import as_ipopt
 
-__all__ = ["MaynePolak", "as_ipopt", "compare"]
+__all__ = ["MaynePolak", "as_ipopt", "compare", "inverse_reduced_hessian", "sensitivity"]
 
-__getattr__, __dir__ = _on_first_use(globals(), as_ipopt="trial", compare="comparison")
+__getattr__, __dir__ = _on_first_use(
+    globals(),
+    as_ipopt="trial",
+    compare="comparison",
+    inverse_reduced_hessian="post_optimal",
+    sensitivity="post_optimal",
+)
 
 _SUMMARY = "Mayne and Polak's exact-penalty SQP method"
 # Pyomo's convention: the classic factory also knows a solver of the current interface as NAME_v2.

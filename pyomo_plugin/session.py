@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -25,7 +25,7 @@ from pyomo_plugin.options import check_options
 from pyomo_plugin.runtime import collector_paused
 from pyomo_plugin.suffixes import read_multipliers, read_scaling
 from pyomo_plugin.translation import Translation
-from pyomo_plugin.values import read_values
+from pyomo_plugin.values import lift_bounds, read_values
 
 _MAXIMISES = "The model maximises, so this log shows the negative of its objective.\n"
 
@@ -38,6 +38,7 @@ class Request:
     output: Callable[[str], None]
     timer: HierarchicalTimer
     as_ipopt: bool = False  # whether the model is to be read as IPOPT would get it
+    unbounded: Sequence[Any] = ()  # variables whose bounds do not count
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,8 @@ class _Workspace:
         with translation.externals.evaluating():
             with _phase(timer, "read_values"), collector_paused():
                 values = read_values(translation, relax_integers=request.as_ipopt)
+                if request.unbounded:
+                    lift_bounds(values, translation, request.unbounded)
                 if use_multipliers:
                     values |= read_multipliers(model, translation, request.warmstart)
                 settings = vars(options) | read_scaling(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,14 @@ def read_values(translation: Translation, relax_integers: bool = False) -> dict[
         "lbg": lbg,
         "ubg": ubg,
     }
+
+
+def lift_bounds(
+    values: dict[str, Vector], translation: Translation, variables: Iterable[Any]
+) -> None:
+    chosen = set(map(id, variables))
+    lifted = [id(variable) in chosen for variable in translation.variables]
+    values["lbx"][lifted], values["ubx"][lifted] = -np.inf, np.inf
 
 
 def _parameter_value(leaf: Any) -> float:

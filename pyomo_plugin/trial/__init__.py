@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from casadi_mp.trial.ipopt_options import naming_once
 from pyomo_plugin.trial.factories import asl_with, classic_names_replaced, ipopt_replaced
 from pyomo_plugin.trial.other_interfaces import AppsiStandIn, CyipoptStandIn
+from pyomo_plugin.trial.reduced_hessian import reduced_hessian_replaced
+from pyomo_plugin.trial.sensitivity_tools import DotSensStandIn, KAugStandIn, SipoptStandIn
 from pyomo_plugin.trial.stand_ins import ClassicStandIn, StandIn, V2StandIn
 
 __all__ = ["as_ipopt"]
@@ -24,10 +26,14 @@ def as_ipopt() -> Iterator[None]:
         "asl": asl_with(ClassicStandIn),
         "appsi_ipopt": AppsiStandIn,
         "cyipopt": CyipoptStandIn,
+        "ipopt_sens": SipoptStandIn,
+        "k_aug": KAugStandIn,
+        "dot_sens": DotSensStandIn,
     }
     with (
         naming_once(),
         ipopt_replaced(ClassicStandIn, V2StandIn, StandIn),
         classic_names_replaced(others),
+        reduced_hessian_replaced(),
     ):
         yield

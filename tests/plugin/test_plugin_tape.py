@@ -1,5 +1,7 @@
 """SX models are evaluated on a tape. CasADi's own evaluator is the truth, bit for bit."""
 
+import itertools
+
 import casadi as ca
 import numpy as np
 import pytest
@@ -89,3 +91,16 @@ def test_an_sx_model_that_calls_a_function():
     parts = ca.Function("parts", [nlp["x"]], [nlp["f"], nlp["g"]], {"never_inline": True})
     nlp["f"], nlp["g"] = parts(nlp["x"])
     assert_agrees_with_ipopt(nlp, HS71_DATA)
+
+
+def test_the_extreme_of_two_zeros_has_casadis_sign():
+    x = ca.SX.sym("x", 2)
+    rows = ca.vertcat(
+        *(extreme(*pair) for extreme in (ca.fmin, ca.fmax) for pair in ([x[0], x[1]], [x[1], x[0]]))
+    )
+    model = model_function({"x": x, "g": rows})
+    oracle, found = CasadiOracle(model, exact_hessian=False), np.empty(4)
+    assert type(oracle._evaluate).__name__ == "BoundTape"
+    for zeros in itertools.product([0.0, -0.0], repeat=2):
+        oracle.values(np.array(zeros), found)
+        assert np.signbit(found).tolist() == np.signbit(model(zeros, [])[1].nonzeros()).tolist()

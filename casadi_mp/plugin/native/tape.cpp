@@ -1,6 +1,7 @@
 #include "tape.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "expression_graph.hpp"
 
@@ -43,6 +44,23 @@ struct Gathered {
   }
 };
 
+bool is_extreme(int operation) { return operation == OP_FMIN || operation == OP_FMAX; }
+
+// C leaves open which zero these are, and compilers swap the operands, so each build of CasADi has
+// to be asked.
+std::vector<double> casadis_extremes_of_zeros() {
+  const SX a = SX::sym("a"), b = SX::sym("b");
+  const std::vector<SX> inputs{a, b}, outputs{SX::binary(OP_FMIN, a, b), SX::binary(OP_FMAX, a, b)};
+  const Function extremes("extremes", inputs, outputs);
+  std::vector<double> found(4);
+  const double zero = 0.0, minus_zero = -0.0;
+  using In = std::vector<const double*>;
+  using Out = std::vector<double*>;
+  extremes(In{&zero, &minus_zero}, Out{&found[0], &found[1]});
+  extremes(In{&minus_zero, &zero}, Out{&found[2], &found[3]});
+  return found;
+}
+
 }  // namespace
 
 bool Tape::accepts(const Function& function) {
@@ -73,6 +91,8 @@ Tape::Tape(const std::vector<Output>& outputs) : stages_(outputs.size()) {
   }
 
   const std::vector<Node>& nodes = graph.nodes();
+  if (std::any_of(nodes.begin(), nodes.end(), [](Node node) { return is_extreme(node.operation); }))
+    extremes_of_zeros_ = casadis_extremes_of_zeros();
   std::vector<int> place(nodes.size(), unplaced);
   for (size_t k = 0; k < nodes.size(); ++k) {
     if (nodes[k].operation == OP_INPUT) place[k] = inputs_[nodes[k].left].first + nodes[k].right;
@@ -120,10 +140,20 @@ void Tape::read_inputs(size_t count, const double* const* inputs, Work& work) co
 }
 
 void Tape::run(const Stage& stage, double* values) const {
-  for (const auto [operation, first, count] : stage.loops) {
+  for (const Loop& loop : stage.loops) {
+    const auto [operation, first, count] = loop;
     switch (operation) {
       CASADI_MATH_FUN_BUILTIN_GEN(Gathered, values, &operands_[first], values + first, count)
     }
+    if (is_extreme(operation)) sign_zeros(loop, values);
+  }
+}
+
+void Tape::sign_zeros(const Loop& loop, double* values) const {
+  for (int k = loop.first; k < loop.first + loop.count; ++k) {
+    const double left = values[operands_[k].first], right = values[operands_[k].second];
+    if (left == right && std::signbit(left) != std::signbit(right))
+      values[k] = extremes_of_zeros_[2 * std::signbit(left) + (loop.operation == OP_FMAX)];
   }
 }
 

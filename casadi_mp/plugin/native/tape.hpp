@@ -53,11 +53,13 @@ class Tape {
 
   void read_inputs(size_t count, const double* const* inputs, Work& work) const;
   void run(const Stage& stage, double* values) const;
+  void sign_zeros(const Loop& loop, double* values) const;
 
   std::vector<Input> inputs_;
   std::vector<double> leaves_;  // the first values: room for the inputs, and the constants
   std::vector<std::pair<int, int>> operands_;  // of each value
   std::vector<Stage> stages_;
+  std::vector<double> extremes_of_zeros_;  // fmin and fmax of (0, -0), and then of (-0, 0)
 };
 
 }  // namespace casadi_mp

@@ -20,6 +20,7 @@ from pyomo_plugin.user_warning import warn
 _ON_BOUND = 1e-8  # a slack, relative to its constraint's terms
 _WEAK_MARGIN = 1e-6  # a relative change of a parameter that must leave the active set as it is
 _NOISE = 1e-10  # a part of a scaled solution that may be rounding
+_ROUNDING = 1e-14  # a multiplier's effect, relative to the objective's slope
 _UNSETTLED = 0.1  # a part by which a derivative may change under one Newton step
 
 
@@ -44,7 +45,7 @@ class Linearisation:
         self._shifted = _places(shifted_rows, model.components, "constraint")
         self._move_to(outcome.result.x, model.multipliers)
         self._active = self._active_set()
-        self._multipliers: Vector = np.where(self._active, model.multipliers, 0.0)
+        self._move_to(self.x, self._without_noise(np.where(self._active, model.multipliers, 0.0)))
         before = self._factorised()
         self._take_newton_step(before, outcome)
         self._factors = self._factorised()
@@ -69,6 +70,13 @@ class Linearisation:
                 names = listed([owners[column] for column in columns])
                 raise ValueError(f"A derivative against {names} is not finite at the solution.")
 
+    def _without_noise(self, multipliers: Vector) -> Vector:
+        """Rounding in a multiplier that is 0 would give curvature to a model that has none."""
+        sizes = np.maximum(np.abs(self.x), 1.0)
+        slope = (sizes * np.abs(self._point.gradient[: self._n])).max()
+        effects = np.abs(multipliers) * (abs(self._jacobian) @ sizes)
+        return np.where((slope > 0) & (effects > _ROUNDING * slope), multipliers, 0.0)
+
     def _active_set(self) -> Mask:
         """Those with a multiplier, unless it is smaller than the slack, as in an interior point."""
         model, point, sizes = self._model, self._point, np.maximum(np.abs(self.x), 1.0)
@@ -92,7 +100,7 @@ class Linearisation:
             multipliers = self._multipliers.copy()
             multipliers[self._active] += change
             x = np.clip(self.x + step, outcome.values["lbx"], outcome.values["ubx"])
-            self._move_to(x, multipliers)
+            self._move_to(x, self._without_noise(multipliers))
 
     def _undetermined(self, before: KktFactors) -> Mask:
         """The variables along which the reduced Hessian is singular, or tends to be."""

@@ -45,7 +45,7 @@ def confirmed_solution(
         )
         if outcome.status.success or outcome.result is None:
             break
-    advice = f"The model '{model.name}' does not hold a solution. Solve it first."
+    advice = f"The model '{model.name}' holds no accurate solution. Solve it first."
     if outcome.result is None or not outcome.status.success:
         raise NotASolution(f"{advice} A solve from its point ends so: {outcome.message}")
     start, end = outcome.values["x0"], outcome.result.x

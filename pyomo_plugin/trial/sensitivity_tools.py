@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyomo.common.collections import ComponentMap
+from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.common.numeric_types import value
-from pyomo.core import Suffix
+from pyomo.core import Constraint, Suffix
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.opt import SolverResults, SolverStatus, TerminationCondition, check_optimal_termination
@@ -27,7 +27,7 @@ from pyomo_plugin.suffixes import active_suffixes
 from pyomo_plugin.trial.stand_ins import ClassicStandIn
 
 _SIPOPT_OPTIONS = ("run_sens", "n_sens_steps")
-_DERIVATIVES_FILE = "dsdp_in_.in"  # a row for each parameter, holding -dx/dp in the NL file's order
+_DERIVATIVES_FILE = "dsdp_in_.in"  # -dx/dp in one column: by parameter, then in the NL file's order
 _REPLACEMENT = "pyomo_plugin.sensitivity and pyomo_plugin.inverse_reduced_hessian replace the rest."
 
 
@@ -45,10 +45,20 @@ def _marked(model: Any, name: str) -> list[Any]:
     return [component for _, component in sorted(marks, key=lambda pair: pair[0])]
 
 
-def _stand_for_parameters(rows: list[Any]) -> list[Any]:
-    """A variable that is alone in a marked row must follow it, whatever its bounds."""
-    in_rows = (list(identify_variables(row.body, include_fixed=False)) for row in rows)
-    return [variables[0] for variables in in_rows if len(variables) == 1]
+def _stand_for_parameters(model: Any, marked: list[Any]) -> list[Any]:
+    """The variables that must follow the marked rows, whatever their bounds.
+
+    Each is alone in such a row, or in an equation with others of them, as IDAES writes it.
+    """
+    found = ComponentSet()
+    equations = [row for row in model.component_data_objects(Constraint, True) if row.equality]
+    for rows in marked, equations:
+        in_rows = (identify_variables(row.body, include_fixed=False) for row in rows)
+        for variables in map(list, in_rows):
+            others = [variable for variable in variables if variable not in found]
+            if len(others) == 1 and (rows is marked or len(variables) > 1):
+                found.update(others)
+    return list(found)
 
 
 class SipoptStandIn(ClassicStandIn):
@@ -72,7 +82,7 @@ class SipoptStandIn(ClassicStandIn):
         states = {step: _marked(model, f"sens_state_{step}") for step in steps}
         results = super().solve(model, **keywords)
         if check_optimal_termination(results):
-            outcome = confirmed_solution(model, True, _stand_for_parameters(rows))
+            outcome = confirmed_solution(model, True, _stand_for_parameters(model, rows))
             _predict(model, Linearisation(outcome, shifted_rows=rows), states)
         return results
 
@@ -134,7 +144,7 @@ class KAugStandIn(_FileTool):
 
 def _write_sensitivities(model: Any) -> None:
     started, rows = time.perf_counter(), _marked(model, "dcdp")
-    unbounded = _stand_for_parameters(rows)
+    unbounded = _stand_for_parameters(model, rows)
     try:
         outcome = confirmed_solution(model, True, unbounded)
     except NotASolution:  # `get_dsdp` does not solve first
@@ -144,7 +154,7 @@ def _write_sensitivities(model: Any) -> None:
     system, order = Linearisation(outcome, shifted_rows=rows), _nl_order(model)
     slopes = ComponentMap(zip(system.variables, system.parameter_response().variables, strict=True))
     matrix = np.array([slopes.get(variable, np.zeros(len(rows))) for variable in order.variables])
-    np.savetxt(_DERIVATIVES_FILE, -matrix.T, delimiter="\t")
+    np.savetxt(_DERIVATIVES_FILE, -matrix.T.ravel())
     marks = _entries(model, "dcdp")
     np.savetxt("conorder.txt", [marks.get(row, 0) for row in order.constraints], "%d")
     _write_seconds("timings_k_aug_dsdp.txt", started)
@@ -183,11 +193,11 @@ class DotSensStandIn(_FileTool):
             raise ValueError(f"dot_sens needs {_DERIVATIVES_FILE}. Run k_aug in this folder first.")
         rows, changes = _marked(model, "dcdp"), _entries(model, "DeltaP")
         variables = _nl_order(model).variables
-        derivatives = np.loadtxt(_DERIVATIVES_FILE, ndmin=2)
-        if derivatives.shape != (len(rows), len(variables)):
+        derivatives = np.loadtxt(_DERIVATIVES_FILE, ndmin=1)
+        if len(derivatives) != len(rows) * len(variables):
             raise ValueError(f"{_DERIVATIVES_FILE} is of another model. Run k_aug again.")
         delta = np.array([value(changes.get(row, 0)) for row in rows])
-        step = delta @ derivatives
+        step = delta @ derivatives.reshape(len(rows), -1)
         np.savetxt("delta_p.out", delta)
         np.savetxt("dot_out.out", step)
         for variable, move in zip(variables, step.tolist(), strict=True):

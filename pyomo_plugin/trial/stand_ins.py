@@ -92,9 +92,11 @@ class ClassicStandIn(ClassicMaynePolak):
     _interface = StandIn
     _solver: StandIn
 
-    def __init__(self, *arguments: Any, **keywords: Any) -> None:
-        keywords.pop("solver", None)  # of "asl:ipopt"
-        super().__init__(*arguments, **keywords)
+    def __init__(
+        self, options: GivenOptions = None, solver_options: GivenOptions = None, **_: Any
+    ) -> None:
+        """Other keywords are ignored, as Pyomo's IPOPT ignores those it does not know."""
+        super().__init__(options, solver_options)
         self._valid_problem_formats = [ProblemFormat.nl]
         self._valid_result_formats = {ProblemFormat.nl: [ResultsFormat.sol]}
         self._problem_format, self._results_format = ProblemFormat.nl, ResultsFormat.sol

@@ -31,7 +31,7 @@ def in_ipopts_place(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", CLASSIC_NAMES)
 def test_every_name_gives_an_opt_solver_with_ipopts_attributes(name):
-    solver, m = pickle.loads(pickle.dumps(pyo.SolverFactory(name))), hs71()
+    solver, m = pickle.loads(pickle.dumps(pyo.SolverFactory(name, tee=False))), hs71()
     assert isinstance(solver, OptSolver)
     assert check_available_solvers(name) == [name]
     assert Path(solver.executable()).is_file()

@@ -154,6 +154,21 @@ def test_parameters_that_the_data_cannot_tell_apart_are_named():
     assert inverse_reduced_hessian(m, m.offset).item() == pytest.approx(0.35)
 
 
+def test_equations_without_an_objective_determine_only_their_square_part():
+    m = hs71()
+    m.cost.deactivate()
+    m.p, m.root = pyo.Param(initialize=4, mutable=True), pyo.Var(initialize=1)
+    m.square = pyo.Constraint(expr=m.root**2 == m.p)
+    m.x.setlb(None)
+    m.x.setub(None)
+    m.product.deactivate()
+    solve_to_optimality(m)
+    with pytest.warns(UserWarning, match="singular"):
+        found = sensitivity(m, m.p)
+    assert np.isnan(found.matrix[:, 0]).tolist() == [True] * 4 + [False]
+    assert found[m.root, m.p] == pytest.approx(0.25)
+
+
 def test_a_minimum_without_curvature_and_a_saddle_are_named():
     m = tracking(0.0, cost=lambda miss: miss**4)
     with pytest.raises(ValueError, match="does not determine 'x'"):

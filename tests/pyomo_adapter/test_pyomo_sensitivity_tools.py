@@ -64,6 +64,16 @@ def test_the_toolbox_reads_derivatives_from_k_augs_files(in_ipopts_place):
     assert jacobian.toarray().tolist() == [[1, 1, 1]]
 
 
+def test_a_parameter_may_be_tied_to_a_variable_with_equal_bounds(in_ipopts_place):
+    m = allocation()
+    m.price.unfix()
+    m.price.setub(1)
+    m.quote = pyo.Param(initialize=1.0, mutable=True)
+    m.tie = pyo.Constraint(expr=m.price == m.quote)
+    m = sens.sensitivity_calculation("k_aug", m, [m.quote], [1.2])
+    assert point(m)[:4] == pytest.approx([*optimum(3, 1.2), 1.2], abs=1e-7)
+
+
 @pytest.mark.parametrize(
     ("name", "options", "words"),
     [

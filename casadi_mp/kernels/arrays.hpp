@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
 #include <cstring>
 #include <limits>
 #include <stdexcept>
@@ -87,5 +88,31 @@ struct Pattern {
 
 // Unlike std::max, keeps a NaN in either argument.
 inline double worst(double a, double b) { return a > b || a != a ? a : b; }
+
+// The largest magnitude so far, or NaN if there was one. Magnitudes are ordered as their bits are,
+// and comparing those needs no branch.
+class Largest {
+ public:
+  void add(double number) {
+    int64_t bits;
+    std::memcpy(&bits, &number, sizeof bits);
+    bits_ = std::max(bits_, bits & INT64_MAX);
+  }
+  double value() const {
+    double number;
+    std::memcpy(&number, &bits_, sizeof number);
+    return number;
+  }
+
+ private:
+  int64_t bits_ = 0;
+};
+
+// Compiles a function's loops a second time, for processors with AVX2.
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define ALSO_FOR_AVX2 [[gnu::target_clones("avx2", "default")]]
+#else
+#define ALSO_FOR_AVX2
+#endif
 
 }  // namespace casadi_mp

@@ -4,17 +4,16 @@
 namespace casadi_mp {
 namespace {
 
+ALSO_FOR_AVX2 double largest_of(const double* values, size_t size) {
+  Largest top;
+  for (size_t i = 0; i < size; ++i) top.add(values[i]);
+  return top.value();
+}
+
 // The largest magnitude in an array; NaN if it holds one.
 double largest(handle array) {
   const size_t size = nb::len(array);
-  const View values(array, size);
-  double top = 0;
-  bool bad = false;
-  for (size_t i = 0; i < size; ++i) {
-    top = std::max(top, std::abs(values[i]));
-    bad |= values[i] != values[i];
-  }
-  return bad ? std::nan("") : top;
+  return largest_of(View(array, size), size);
 }
 
 }  // namespace

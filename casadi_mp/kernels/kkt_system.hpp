@@ -8,13 +8,14 @@
 #pragma once
 
 #include "border.hpp"
-#include "matrices.hpp"
+#include "kkt_matrix.hpp"
 
 namespace casadi_mp {
 
 class KktSystem {
  public:
   KktSystem(nb::handle hessian_upper, nb::handle jacobian);
+  KktSystem(const KktSystem&) = delete;
   // Forgets all that earlier solves taught.
   void reset();
   // True if H + shift·M is positive definite where the held constraints let p move.
@@ -29,15 +30,12 @@ class KktSystem {
   // Goes on from where `solve` stopped.
   double refine(const double* force, const double* target, double* p, double* y, double accuracy);
   // Whether more care could give a more accurate solution of the last system.
-  bool can_improve() const { return method_ != Method::kDense && care < kExtended; }
+  bool can_improve() const { return method_ != Method::kDense && care < KktMatrix::kExtended; }
   // Raises `care`; false if that cannot help.
   bool take_more_care() { return can_improve() && ++care; }
 
   Matrices matrices;
-  // Raised when refinement cannot meet the rows: first less regularisation, then extended
-  // precision. The last level is that of the dense factorisation, which pivots.
-  enum Care { kQuick, kFine, kExtended, kPivot };
-  int care = kQuick;
+  int care = KktMatrix::kQuick;
   double sparse_cost;       // multiplications in one factorisation without pivoting
   double unit = 1;          // the curvature that the last factorisation was scaled by
   double force_error = 0;   // relative residual of the first block after `solve`
@@ -46,38 +44,26 @@ class KktSystem {
 
  private:
   enum class Method { kDense, kSparse, kExtended };
-  void analyse();
   Method choose_method() const;
-  void list_unknowns(const double* softness);
   int factor_with(int level, double dual_boost);
-  void weigh_variable(int j, int level);
-  void weigh_row(int i, double regularisation);
   void prepare_change(int i);
-  int factor_dense();
-  template <typename Scalar>
-  int factor_sparse(SparseLdl<Scalar>& factors);
+  void apply_inverse(double* vector);
   void add_solution(double* p, double* y);
   void start_residual(const double* force, const double* target);
   double measure_residual(const double* force, const double* target, const double* p, double* y);
+  double worst_row_error(const double* target, const double* p, double length) const;
 
   int n_, m_;
-  bool heavy_fill_ = false;
+  KktMatrix matrix_;
   Method method_ = Method::kDense;
-  double shift_ = 0, root_unit_ = 1;
-  Vector softness_, diagonal_, residual_, work_;
-  Vector weight_;              // symmetric scaling of the matrix; 0 takes an unknown out
-  std::vector<int> unknowns_;  // free variables, then held rows
-  std::vector<int> place_;     // of each unknown in the dense matrix
-  int free_count_ = 0;
-  Symbolic symbolic_;
-  std::vector<Slot> diagonal_slot_, hessian_slot_, jacobian_slot_;
   DenseLdl dense_;
-  SparseLdl<double> sparse_{symbolic_};
+  SparseLdl<double> sparse_{matrix_.symbolic};
+  SparseLdl<long double> extended_{matrix_.symbolic};
   Border border_{sparse_};
   Vector factored_softness_;  // without the updates
   int factored_rows_ = 0;
   std::vector<int> changed_, changed_slots_;
-  SparseLdl<long double> extended_{symbolic_};
+  Vector residual_, work_;
 };
 
 }  // namespace casadi_mp

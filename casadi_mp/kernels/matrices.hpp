@@ -15,26 +15,36 @@ struct Matrices {
   // Whether a principal minor of order 1 or 2 shows H to be indefinite.
   bool is_plainly_indefinite() const;
   void subtract_hessian_product(const double* p, double* out) const;
-  double diagonal(int j) const {
-    const int last = hessian_pattern.start[j + 1] - 1;
-    return last >= hessian_pattern.start[j] && hessian_pattern.row[last] == j ? hessian[last] : 0.0;
+  double diagonal(int j) const { return diagonal_[j]; }
+
+  // Calls `visit(column, value)` for the entries of row i of A.
+  template <typename Visit>
+  [[gnu::always_inline]] void visit_row(int i, Visit visit) const {
+    const int* columns = column.data();
+    const double* values = jacobian.data();
+    const long end = row_start[i + 1];
+    // Most rows are too short to repay the set-up of an unrolled loop.
+#pragma GCC unroll 1
+    for (long k = row_start[i]; k < end; ++k) visit(columns[k], values[k]);
   }
   void subtract_row(int i, double factor, double* out) const {
-    for (int k = row_start[i]; k < row_start[i + 1]; ++k) out[column[k]] -= factor * jacobian[k];
+    visit_row(i, [=](int j, double value) { out[j] -= factor * value; });
   }
   double row_product(int i, const double* p) const {
     double sum = 0;
-    for (int k = row_start[i]; k < row_start[i + 1]; ++k) sum += jacobian[k] * p[column[k]];
+    visit_row(i, [&](int j, double value) { sum += value * p[j]; });
     return sum;
+  }
+  double largest_in_row(int i, const double* units) const {
+    double top = 0;
+    visit_row(i, [&](int j, double value) { top = std::max(top, std::abs(value) * units[j]); });
+    return top;
   }
 
   // Calls `visit(stacked index, value)` for the entries of column i of [H Aᵀ; A 0].
   template <typename Visit>
   void visit_column(int i, Visit visit) const {
-    if (i >= n) {
-      for (int k = row_start[i - n]; k < row_start[i - n + 1]; ++k) visit(column[k], jacobian[k]);
-      return;
-    }
+    if (i >= n) return visit_row(i - n, visit);
     const Pattern& upper = hessian_pattern;
     for (int k = upper.start[i]; k < upper.start[i + 1]; ++k) visit(upper.row[k], hessian[k]);
     for (int k = upper.start[i + 1]; k < upper.count(); ++k) {
@@ -62,7 +72,15 @@ struct Matrices {
   void shrink_dominant_columns();
   void find_largest_curvatures();  // of each scaled column of H, in largest_
   double typical_curvature(const double* gradient, double length);
-  Vector largest_, sample_;
+  void rescale_columns();
+
+  // The entries above the diagonal of one column of H.
+  struct Coupling {
+    int column, first, end;
+  };
+  std::vector<Coupling> couplings_;
+  std::vector<int> diagonal_entries_;  // of `hessian`
+  Vector diagonal_, largest_, sample_;
 };
 
 }  // namespace casadi_mp

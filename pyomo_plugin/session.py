@@ -17,7 +17,7 @@ from casadi_mp.direct.interrupts import watching_ctrl_c
 from casadi_mp.output.log import Log
 from casadi_mp.output.result import Result
 from casadi_mp.status import Status
-from pyomo_plugin.components import active_parts_and_grey_boxes
+from pyomo_plugin.components import active_parts_and_grey_boxes, listed
 from pyomo_plugin.constants import failed_constant, result_without_variables
 from pyomo_plugin.evaluation.oracle import Oracles
 from pyomo_plugin.grey_box.oracle import GreyBoxOracles
@@ -114,12 +114,12 @@ class _Workspace:
             if ending is None:
                 if translation.sense < 0 and translation.variables:
                     log.note(_MAXIMISES)
-                if settings["hessian_approximation"] == "exact":
-                    for box in [box for box in translation.grey_boxes if not box.has_hessians][:1]:
-                        log.note(f"The grey box '{box.name}' has no Hessian: limited memory.\n")
-                        settings["hessian_approximation"] = "limited-memory"
+                lacking = [box for box in translation.grey_boxes if not box.has_hessians]
+                if lacking and options.hessian_approximation == "exact":
+                    log.note(f"Using limited memory, since {listed(lacking)} has no Hessian.\n")
+                    settings["hessian_approximation"] = "limited-memory"
                 run = _run_with_grey_boxes if translation.grey_boxes else self._run
-                result = run(translation, values, settings, request.output, timer)
+                result = run(translation, values, settings, request)
                 if result.interrupted:
                     raise KeyboardInterrupt
                 ending = result.status, result.message
@@ -133,10 +133,9 @@ class _Workspace:
         translation: Translation,
         values: dict[str, Vector],
         settings: dict[str, Any],
-        output: Callable[[str], None],
-        timer: HierarchicalTimer,
+        request: Request,
     ) -> Result:
-        p = values["p"]
+        p, timer = values["p"], request.timer
         if not translation.variables:
             return result_without_variables(translation.nlp(p), p)
         with _phase(timer, "differentiate"), collector_paused():
@@ -147,22 +146,19 @@ class _Workspace:
         # `settings` has every option, so none of an earlier call shows through.
         changed = None if settings == self._built.settings else settings
         with _phase(timer, "solve"):
-            return self._built.solver.solve(**values, options=changed, output=output)
+            return self._built.solver.solve(**values, options=changed, output=request.output)
 
 
 def _run_with_grey_boxes(
-    translation: Translation,
-    values: dict[str, Vector],
-    settings: dict[str, Any],
-    output: Callable[[str], None],
-    timer: HierarchicalTimer,
+    translation: Translation, values: dict[str, Vector], settings: dict[str, Any], request: Request
 ) -> Result:
+    timer = request.timer
     with _phase(timer, "differentiate"):
         start = np.clip(values["x0"], values["lbx"], values["ubx"])
         oracles = GreyBoxOracles(translation, Oracles(translation, values["p"]), start)
         solver = casadi_mp.Solver(oracles, settings, names=translation.names)
     with _phase(timer, "solve"):
-        result = solver.solve(**values, options=None, output=output)
+        result = solver.solve(**values, options=None, output=request.output)
         oracles.leave_at(result.x)
     if oracles.failures and not result.success:
         result.message += f" In the last evaluation that failed, {oracles.failures[0]}"

@@ -15,6 +15,8 @@ from pyomo_plugin.trial.stand_ins import ClassicStandIn, StandIn
 
 _NEED_PYNUMERO = ("return_nlp", "intermediate_callback")
 _CYIPOPT_SETTINGS = (*_NEED_PYNUMERO, "halt_on_evaluation_error")
+# From AMPL's `solve_result_num` to IPOPT's `ApplicationReturnStatus`.
+_CYIPOPT_CODES = {0: 0, 1: 1, 200: 2, 300: 4, 400: -1, 401: -4, 402: -5, 500: 3, 502: -13}
 
 
 class _CyipoptInterface(StandIn):
@@ -47,13 +49,8 @@ class CyipoptStandIn(ClassicStandIn):
                 )
         defaults = {"tee": self.config.tee, "load_solutions": self.config.load_solutions}
         results = super().solve(model, **defaults | keywords)
-        results.solver.return_code = _CYIPOPT_CODES.get(results.solver.id, _INTERNAL_ERROR)
+        results.solver.return_code = _CYIPOPT_CODES[results.solver.id]
         return results
-
-
-# From AMPL's `solve_result_num` to IPOPT's `ApplicationReturnStatus`.
-_CYIPOPT_CODES = {0: 0, 1: 1, 200: 2, 300: 4, 400: -1, 401: -4, 402: -5, 500: 3, 502: -13}
-_INTERNAL_ERROR = -199
 
 
 class _AppsiInterface(StandIn):

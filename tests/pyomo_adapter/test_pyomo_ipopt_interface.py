@@ -6,6 +6,7 @@ import pickle
 import warnings
 from pathlib import Path
 
+import casadi as ca
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.parmest.utils.ipopt_solver_wrapper import ipopt_solve_with_stats
@@ -17,6 +18,7 @@ from pyomo.opt import OptSolver, ProblemFormat, check_available_solvers
 from pyomo.solvers.plugins.solvers.ASL import ASL
 from pyomo_support import HS71_OPTIMUM, hs71, scalar_model, solve, solve_to_optimality
 
+import casadi_mp
 from pyomo_plugin import MaynePolak, as_ipopt
 
 CLASSIC_NAMES = ["ipopt", "ipopt_v2", "asl:ipopt", "appsi_ipopt", "cyipopt"]
@@ -142,6 +144,16 @@ def test_pyomos_parser_finds_the_solves_own_figures_in_the_output_file(caplog):
             assert row[key] == (pytest.approx(exact, **rounding) if is_number else exact)
     assert [records[i]["objective"] for i in (0, -1)] == pytest.approx([0.1**4 - 0.02, -1])
     assert [records[i]["lg_rg"] is None for i in (1, -1)] == [False, True]
+
+
+def test_casadis_output_file_has_that_layout_too():
+    x = ca.SX.sym("x")
+    with casadi_mp.as_ipopt():
+        solver = ca.nlpsol("s", "ipopt", {"x": x, "f": ca.cosh(x)}, {"ipopt.output_file": "log"})
+    solver(x0=2)
+    parsed = Ipopt()._parse_ipopt_output(Path("log").read_text())
+    assert parsed["iters"] == solver.stats()["iter_count"] > 1
+    assert parsed["iteration_log"][0]["objective"] == pytest.approx(math.cosh(2))
 
 
 def test_parmest_reads_the_output_file_of_every_kind_of_ending():

@@ -1,11 +1,15 @@
 """Pyomo's sensitivity toolbox and parmest's covariances, without sIPOPT, k_aug or PyNumero."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.interior_point import inverse_reduced_hessian
 from pyomo.contrib.sensitivity_toolbox import sens
 from pyomo_support import point
+from scipy.optimize import curve_fit
 
 from pyomo_plugin import as_ipopt
 
@@ -129,3 +133,16 @@ def test_parmests_covariance_is_that_of_linear_regression(method, in_ipopts_plac
     design = np.column_stack([np.ones(4), np.arange(1, 5)])
     expected = 0.1**2 * np.linalg.inv(design.T @ design)
     np.testing.assert_allclose(estimator.cov_est(method=method), expected, rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_the_examples_intervals_are_those_of_the_closed_form():
+    fit = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "pyomo_kinetic_fit.py"))
+
+    def concentrations(t, k1, k2):
+        return np.append(np.exp(-k1 * t), k1 / (k1 - k2) * (np.exp(-k2 * t) - np.exp(-k1 * t)))
+
+    rates, covariance = curve_fit(concentrations, fit["times"], fit["samples"].ravel(), [1, 0.5])
+    assert [k.value for k in fit["m"].k.values()] == pytest.approx(rates, rel=1e-4)
+    # SciPy leaves out the curvature of the residuals.
+    assert fit["covariance"].diagonal() == pytest.approx(covariance.diagonal(), rel=0.02)

@@ -49,6 +49,19 @@ def test_sipopt_predicts_the_perturbed_solution(in_ipopts_place):
     assert m.sens_sol_state_1_z_L[m.z] == pytest.approx(9 - 4 * predicted[1])
 
 
+def test_sipopt_takes_several_steps(in_ipopts_place):
+    m = allocation()
+    toolbox = sens.SensitivityInterface(m, clone_model=False)
+    toolbox.setup_sensitivity([m.price])
+    toolbox.perturb_parameters([1.2])
+    m.sens_state_2, m.sens_state_value_2 = (pyo.Suffix(direction=pyo.Suffix.EXPORT) for _ in "12")
+    m.sens_state_2[m.price], m.sens_state_value_2[m.price] = 1, 2.0
+    m.sens_sol_state_2 = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    pyo.SolverFactory("ipopt_sens").solve(m, options={"run_sens": "yes", "n_sens_steps": 2})
+    predicted = m.sens_sol_state_1[m.x], m.sens_sol_state_2[m.x]
+    assert predicted == pytest.approx((optimum(3, 1.2)[0], optimum(3, 2)[0]))
+
+
 def test_k_aug_and_dot_sens_move_the_model(in_ipopts_place, tmp_path):
     m = allocation()
     m = sens.sensitivity_calculation("k_aug", m, [m.supply, m.price], [3.5, 1.2])

@@ -22,7 +22,6 @@ from pyomo_plugin.constants import failed_constant, result_without_variables
 from pyomo_plugin.evaluation.oracle import Oracles
 from pyomo_plugin.grey_box.oracle import GreyBoxOracles
 from pyomo_plugin.options import check_options
-from pyomo_plugin.runtime import collector_paused
 from pyomo_plugin.suffixes import read_multipliers, read_scaling
 from pyomo_plugin.translation import Translation
 from pyomo_plugin.values import lift_bounds, read_values
@@ -90,17 +89,17 @@ class _Workspace:
         timer = request.timer
         options, use_multipliers = check_options(request.options)
         log = Log(options, request.output)
-        with _phase(timer, "check_model"), collector_paused():
+        with _phase(timer, "check_model"):
             parts = active_parts_and_grey_boxes(model)
             if self._translation is not None and not self._translation.describes(*parts):
                 self._translation = self._built = None
         if self._translation is None:
-            with _phase(timer, "translate"), collector_paused():
+            with _phase(timer, "translate"):
                 self._translation = Translation(*parts)
         translation = self._translation
 
         with translation.externals.evaluating():
-            with _phase(timer, "read_values"), collector_paused():
+            with _phase(timer, "read_values"):
                 values = read_values(translation, relax_integers=request.as_ipopt)
                 if request.unbounded:
                     lift_bounds(values, translation, request.unbounded)
@@ -138,7 +137,7 @@ class _Workspace:
         p, timer = values["p"], request.timer
         if not translation.variables:
             return result_without_variables(translation.nlp(p), p)
-        with _phase(timer, "differentiate"), collector_paused():
+        with _phase(timer, "differentiate"):
             if self._built is None or not self._built.oracles.move_to(p):
                 oracles = Oracles(translation, p)
                 solver = casadi_mp.Solver(oracles, settings, names=translation.names)

@@ -21,7 +21,6 @@ from casadi_mp.arrays import Pattern, Vector
 from casadi_mp.engine.inputs import check_call
 from casadi_mp.engine.maximisation import NegatedObjective
 from casadi_mp.options.declaration import Options
-from casadi_mp.output.collector import CollectorPause
 from casadi_mp.output.log import Log
 from casadi_mp.output.report import Reporter
 from casadi_mp.output.result import Iteration, Result
@@ -80,17 +79,18 @@ class Engine:
         output: Callable[[str], object] | None = None,
     ) -> Result:
         """`lower`, `upper` and `multipliers` are stacked. No argument is changed or kept."""
-        pause = CollectorPause()
+        error_state = np.geterr()
         try:
             # Not as a decorator: in NumPy 1, nested solves would share and so lose its saved state.
             with np.errstate(all="ignore"):
                 clock, log = Clock(self._options), Log(self._options, output)
-                reporter = Reporter(log, clock, pause, observer, self._options.maximize)
+                reporter = Reporter(log, clock, observer, self._options.maximize)
                 result = self._solve(oracle, x0, lower, upper, multipliers, reporter)
-            log.summary(result, clock)
-            return result
-        finally:
-            pause.end()
+        except BaseException:
+            np.seterr(**error_state)  # Ctrl-C can land inside errstate's own entry or exit
+            raise
+        log.summary(result, clock)
+        return result
 
     def _solve(
         self,

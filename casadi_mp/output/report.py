@@ -5,24 +5,15 @@ from __future__ import annotations
 from casadi_mp.algorithm.iterate.state import State
 from casadi_mp.algorithm.problem import Observer
 from casadi_mp.algorithm.stopping.limits import Clock, Ending, Stop
-from casadi_mp.output.collector import CollectorPause
 from casadi_mp.output.log import Log
 from casadi_mp.output.result import Iteration
 from casadi_mp.status import Status
 
 
 class Reporter:
-    def __init__(
-        self,
-        log: Log,
-        clock: Clock,
-        pause: CollectorPause,
-        observer: Observer | None,
-        negated: bool,
-    ) -> None:
+    def __init__(self, log: Log, clock: Clock, observer: Observer | None, negated: bool) -> None:
         self._sign = -1.0 if negated else 1.0
         self.log, self.clock, self._observer = log, clock, observer
-        self._pause = pause
         self.history: list[Iteration] = []
 
     def __call__(self, state: State) -> None:
@@ -46,5 +37,4 @@ class Reporter:
             state.iteration, row.obj, point.values, self._sign * state.multipliers
         ):
             raise Stop(Ending(Status.USER_STOP, "The iteration callback asked to stop."))
-        self._pause.end_if_much_garbage()
         self.clock.check()

@@ -1,6 +1,8 @@
 """What a solve does to the process around it: imports, the collector, NumPy's errors and forks."""
 
+import contextlib
 import gc
+import itertools
 import os
 import shutil
 import subprocess
@@ -15,6 +17,8 @@ from core_support import QUIET, hs071, pendulum, solve
 import casadi_mp
 from casadi_mp import compiled
 from casadi_mp.qp import osqp_rung
+
+ENGINE_SOLVE = ("casadi_mp.engine.engine", "solve")
 
 
 def run_python(program):
@@ -46,17 +50,20 @@ print("none")
     assert run_python(program).endswith("none")
 
 
-def test_no_collection_runs_between_the_iterates():
-    nlp, arguments = pendulum(50)
-    solver, enabled = casadi_mp.Solver(nlp), []
-
-    def on_output(text):
-        if "active-set" in text or "interior" in text:
-            enabled.append(gc.isenabled())
-
-    solver.solve(**arguments, output=on_output)
-    assert enabled[:3] == [False] * 3
-    assert gc.isenabled()
+def test_no_solve_switches_the_collector():
+    """The switch is the whole process's, so a fork, a thread or Ctrl-C could leave it off."""
+    program = """
+import gc, pyomo.environ as pyo, pyomo_plugin
+from core_support import *
+model = pyo.ConcreteModel()
+model.x = pyo.Var()
+model.cost = pyo.Objective(expr=(model.x - 2) ** 2)
+solver, (nlp, arguments), calls = pyo.SolverFactory("mayne_polak"), hs071(), []
+gc.disable = gc.enable = lambda: calls.append(sys._getframe(1).f_globals["__name__"])
+solver.solve(model)
+print(round(model.x.value), solve(nlp, **arguments).success, calls)
+"""
+    assert run_python(program) == "2 True []"
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "interior"}, {"max_iter": 2}])
@@ -74,14 +81,40 @@ def test_a_solve_leaves_nothing_for_the_collector(options):
         gc.enable()
 
 
-def test_a_collector_that_was_off_stays_off():
+class CtrlC:
+    """A trace function that interrupts one bytecode of those around NumPy's error state."""
+
+    def __init__(self, bytecode):
+        self.left = bytecode
+
+    def __call__(self, frame, event, _):
+        module, function = frame.f_globals.get("__name__", ""), frame.f_code.co_name
+        if not (module.endswith("_ufunc_config") or (module, function) == ENGINE_SOLVE):
+            return None
+        frame.f_trace_opcodes = True
+        if event == "opcode":
+            self.left -= 1
+            if self.left == 0:
+                raise KeyboardInterrupt
+        return self
+
+
+def test_ctrl_c_at_any_bytecode_leaves_numpys_error_state():
     nlp, arguments = hs071()
-    gc.disable()
-    try:
-        solve(nlp, **arguments)
-        assert not gc.isenabled()
-    finally:
-        gc.enable()
+    solver, tracer = casadi_mp.Solver(nlp, {**QUIET, "max_iter": 0}), sys.gettrace()
+    with np.errstate(all="raise"):
+        before = np.geterr()
+        for bytecode in itertools.count(1):
+            sys.settrace(ctrl_c := CtrlC(bytecode))
+            try:
+                with contextlib.suppress(KeyboardInterrupt):
+                    solver.solve(**arguments)
+            finally:
+                sys.settrace(tracer)
+            assert np.geterr() == before, bytecode
+            if ctrl_c.left > 0:
+                break
+    assert bytecode > 20
 
 
 def test_a_nested_solve_leaves_numpys_error_state():

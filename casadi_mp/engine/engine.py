@@ -106,6 +106,8 @@ class Engine:
         has_valid_bounds = self._residuals.set_bounds(_NO_BOUND, low, high, x)
         if not (has_valid_bounds and largest(x0) + largest(multipliers) < math.inf):
             check_call(x0, lower, upper, multipliers, self._names)
+        if n == 0:  # the rows are constants, and no step could correct a wrong guess
+            multipliers = np.zeros(self._m)
         if options.maximize:
             oracle, multipliers = NegatedObjective(oracle), -multipliers
         self._forget(reporter.clock)

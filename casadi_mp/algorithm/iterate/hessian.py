@@ -89,6 +89,8 @@ class SecantHessian(Hessian):
         return self._matrix[self._triangle]
 
     def update(self, old: Point, new: Point, old_multipliers: Vector, multipliers: Vector) -> None:
+        if self._model.n == 0:
+            return
         model, column = self._model, self._updates % self._model.n
         self._updates += 1
         moved = float(np.linalg.norm(new.x - old.x))

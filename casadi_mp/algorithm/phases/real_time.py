@@ -1,4 +1,8 @@
-"""Real-time iterations: whole SQP steps with bounded work, for controllers with a deadline."""
+"""Real-time iterations: SQP steps with bounded work, for controllers with a deadline.
+
+A step is taken whole, unless H needed a shift, or the step is longer than x, or it raises f without
+lowering ψ. Such a step is regularised like any other, and must lower γ.
+"""
 
 from __future__ import annotations
 
@@ -9,16 +13,21 @@ import numpy as np
 from casadi_mp.algorithm.iterate.model import Point
 from casadi_mp.algorithm.iterate.state import State, Step
 from casadi_mp.algorithm.paper.arc import Search
+from casadi_mp.algorithm.paper.direction import Direction
 from casadi_mp.algorithm.paper.multipliers import estimate_multipliers
 from casadi_mp.algorithm.paper.subproblem import load_subproblem
 from casadi_mp.algorithm.phases.phase import Phase
+from casadi_mp.algorithm.safeguards.guarded_search import GuardedSearch
+from casadi_mp.algorithm.safeguards.reined_newton_step import StepRegulariser
 from casadi_mp.arrays import Vector
 from casadi_mp.qp.ladder import OverAllowance
 from casadi_mp.qp.program import QpSolution
 
 _FACTORISATIONS = 100  # after which no further sweep or rung begins on one QP
 _PRICE = 1e3  # of a scaled violation where the QP is inconsistent, in units of the slope of f
-_SHORTEST = 1e-3  # α
+# The α below which a search gives up: for a point where the model is defined, and for a lower γ.
+_SHORTEST, _SHORTEST_DESCENT, _WHOLE_ONLY = 1e-3, 1e-6, math.inf
+_SUFFICIENT_DECREASE = 1e-4  # little, since a whole step is worth more than a well-cut one
 
 
 class RealTimePhase(Phase):
@@ -27,26 +36,60 @@ class RealTimePhase(Phase):
 
     def newton_step(self) -> Step | None:
         load_subproblem(self._state, "newton", self._state.multipliers)
-        return self._whole_step("newton", None)
+        return self._step("newton", None)
 
     def first_order_step(self) -> Step | None:
         scaling = self._state.scaling
         caps = _PRICE * scaling.slope * scaling.weights
         caps[: self._state.model.n] = np.inf
-        return self._whole_step("elastic", caps)
+        return self._step("elastic", caps)
 
     def with_multipliers(self, step: Step) -> Step:
         estimate_multipliers(self._state, step)
         return step
 
-    def _whole_step(self, kind: str, caps: Vector | None) -> Step | None:
-        ladder = self._state.ladder
-        ladder.allow(_FACTORISATIONS)
+    def _step(self, kind: str, caps: Vector | None) -> Step | None:
+        state = self._state
+        state.ladder.allow(_FACTORISATIONS)
         try:
-            solution = ladder.solve(0.0, caps)
+            if (solution := state.ladder.solve(0.0, caps)) is None:
+                return None
+            if solution.shift == 0 and state.model.residuals.length(solution.step) <= state.size:
+                step = _WhereDefined(state, kind, solution).run(_SHORTEST)
+                if step is None or not _is_dominated(step.point, state.point):
+                    return step
+            return self._safeguarded_step(kind, solution, caps)
         except OverAllowance:
             return None
-        return _WhereDefined(self._state, kind, solution).run(_SHORTEST) if solution else None
+
+    def _safeguarded_step(self, kind: str, first: QpSolution, caps: Vector | None) -> Step | None:
+        """A shift makes the length of p arbitrary, so only an unshifted p is tried as it is."""
+        state = self._state
+        if first.shift == 0 and (step := self._search(kind, self._direction(first), _WHOLE_ONLY)):
+            return step
+        if (solution := StepRegulariser(state).shortened(first, caps)) is None:
+            return None
+        direction = self._direction(solution)
+        if not direction.descends():
+            if (solution := state.ladder.solve(direction.descent_shift(state), caps)) is None:
+                return None
+            direction = self._direction(solution)
+        return self._search(kind, direction, _SHORTEST_DESCENT)
+
+    def _direction(self, solution: QpSolution) -> Direction:
+        """p, after Step 1 with its multipliers."""
+        state = self._state
+        state.penalty.cover(state.model.residuals.multiplier_norm(solution.multipliers))
+        return Direction(state, solution)
+
+    def _search(self, kind: str, direction: Direction, shortest: float) -> Step | None:
+        if not direction.descends():
+            return None
+        return GuardedSearch(self._state, kind, direction, _SUFFICIENT_DECREASE).run(shortest)
+
+
+def _is_dominated(trial: Point, point: Point) -> bool:
+    return trial.f > point.f and trial.violation >= point.violation
 
 
 class _WhereDefined(Search):

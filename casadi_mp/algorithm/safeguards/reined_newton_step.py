@@ -6,6 +6,7 @@ from casadi_mp.algorithm.iterate.state import State
 from casadi_mp.algorithm.paper.arc import ArmijoSearch
 from casadi_mp.algorithm.paper.newton_step import NewtonStep
 from casadi_mp.algorithm.safeguards.guarded_search import LONG_STEP
+from casadi_mp.arrays import Vector
 from casadi_mp.qp.convexify import SHIFT_GROWTH
 from casadi_mp.qp.program import QpSolution
 
@@ -18,23 +19,35 @@ _JUMP = 4.0  # times the last step
 class ReinedNewtonStep(NewtonStep):
     def __init__(self, state: State, search: type[ArmijoSearch]) -> None:
         super().__init__(state, search)
-        self._reach = 1.0  # the length, over the size of x, to which a runaway step is brought
+        self._regulariser = StepRegulariser(state)
 
     def _solve(self) -> QpSolution | None:
-        """A long step that the constraints demand is left as it is."""
+        solution = self._state.ladder.solve()
+        return None if solution is None else self._regulariser.shortened(solution)
+
+
+class StepRegulariser:
+    """Solves the loaded QP again with larger shifts, while they shorten a runaway step."""
+
+    def __init__(self, state: State) -> None:
+        self._state = state
+        self._reach = 1.0  # the length, over the size of x, to which a runaway step is brought
+
+    def shortened(self, solution: QpSolution, caps: Vector | None = None) -> QpSolution | None:
+        """A long step that the constraints demand is left as it is. `caps` are `solution`'s."""
         state, ladder = self._state, self._state.ladder
-        if (solution := ladder.solve()) is None:
-            return None
         length = state.model.residuals.length(solution.step)
         for _ in range(_MOST_SHIFTS):
             if length <= state.size or (shift := self._shortening_shift(solution, length)) is None:
                 break
-            if (shorter := ladder.solve(shift)) is None:
+            if (shorter := ladder.solve(shift, caps)) is None:
                 # Rounding in an absurdly long step can hide that the QP is infeasible.
-                return ladder.solve(solution.shift) if length < _ABSURD_STEP * state.size else None
+                is_absurd = length >= _ABSURD_STEP * state.size
+                return None if is_absurd else ladder.solve(solution.shift, caps)
             before, length = length, state.model.residuals.length(shorter.step)
             if length > before / 2:
-                return ladder.solve(solution.shift) if length > LONG_STEP * state.size else shorter
+                is_long = length > LONG_STEP * state.size
+                return ladder.solve(solution.shift, caps) if is_long else shorter
             solution = shorter
         return solution
 

@@ -109,7 +109,8 @@ bool Call::run_function(const ModelFunction& model, std::initializer_list<const 
       flag = solver_.calc_function(&m, model.name);
     } else {
       Stopwatch stopwatch(*model.timing, solver_.record_time_);
-      flag = function(m.arg, m.res, m.iw, m.w);
+      flag = model.batched ? model.batched->evaluate(m.arg, m.res, m.iw, m.w, m.batch_work)
+                           : function(m.arg, m.res, m.iw, m.w);
     }
   });
   if (!error && flag <= 0) return true;

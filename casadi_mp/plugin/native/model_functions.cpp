@@ -42,9 +42,13 @@ const std::vector<Use> parameter_uses = {{"nlp_grad", 3, &Memory::lagrangian_gra
 
 }  // namespace
 
+// These options are for CasADi's evaluator, so it has to be the one that runs.
+bool MaynePolak::needs_casadis_evaluator() const {
+  return !monitor_.empty() || !common_options_.empty() || !specific_options_.empty();
+}
+
 void MaynePolak::record_tapes() {
-  // These options are for CasADi's evaluator, so it has to be the one that runs.
-  if (!monitor_.empty() || !common_options_.empty() || !specific_options_.empty()) return;
+  if (needs_casadis_evaluator()) return;
   auto record = [&](const std::vector<Use>& uses) -> std::optional<Tape> {
     std::vector<Tape::Output> outputs;
     for (const Use& use : uses) {
@@ -69,11 +73,14 @@ void MaynePolak::make_jit_pay() {
 }
 
 void MaynePolak::find_model_functions(Memory& m) const {
+  BatchedGraph::Known known;
   auto find = [&](const std::vector<Use>& uses, const std::optional<Tape>& tape, Tape::Work& work) {
     for (size_t stage = 0; stage < uses.size() && has_function(uses[stage].name); ++stage) {
       const auto [name, output, member] = uses[stage];
       m.*member = {name, output, &get_function(name), &m.fstats.at(name), monitored(name),
                    tape ? &*tape : nullptr, stage, &work};
+      if (!needs_casadis_evaluator())
+        (m.*member).batched = BatchedGraph::of(get_function(name), known);
     }
   };
   find(model_uses, model_tape_, m.model_work);

@@ -15,6 +15,7 @@
 #include <casadi/core/nlpsol_impl.hpp>
 #undef final
 
+#include "batched_graph.hpp"
 #include "tape.hpp"
 #include "versions.hpp"
 
@@ -33,11 +34,13 @@ struct ModelFunction {
   const Tape* tape = nullptr;
   size_t stage = 0;
   Tape::Work* work = nullptr;
+  BatchedGraph::Pointer batched;  // likewise
 };
 
 struct Memory : casadi::NlpsolMemory {
   ModelFunction objective, rows, gradient, jacobian, hessian, lagrangian_gradient;
   Tape::Work model_work, parameter_work;
+  std::vector<double> batch_work;
   std::atomic<bool> busy{false};
   Reference outcome;  // what `Backend.stats` describes
 };
@@ -83,6 +86,7 @@ class MaynePolak : public casadi::Nlpsol {
 
  private:
   void create_model_functions(const casadi::Dict& options, bool exact_hessian);
+  bool needs_casadis_evaluator() const;
   void record_tapes();
   void make_jit_pay();
   void find_model_functions(Memory& memory) const;

@@ -10,6 +10,8 @@ from benchmarks.applied.part import applied
 from benchmarks.control.models import MODELS
 from benchmarks.control.transcription import METHODS
 from benchmarks.cute import corpus_findings, solve_corpus
+from benchmarks.degenerate.models import SIZES
+from benchmarks.degenerate.part import degenerate
 from benchmarks.growth import growth
 from benchmarks.mpc import mpc
 from benchmarks.real_time import real_time
@@ -24,6 +26,7 @@ from casadi_mp.comparison.plots import performance_profile, pyplot
 _CORPUS_PARTS = ("small", "large")
 _MODEL_PARTS = {
     "applied": applied,
+    "degenerate": degenerate,
     "mpc": mpc,
     "real-time": real_time,
     "cold": trajectories,
@@ -42,6 +45,7 @@ def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--samples", type=count, default=usual.samples, help="of each MPC loop")
     add("--stages", type=count, nargs=3, default=usual.stages, help="cold takes the middle one")
     add("--sizes", type=count, nargs="+", default=usual.sizes, help="of the applied models")
+    add("--degenerate-sizes", type=int, nargs="+", choices=SIZES, default=SIZES)
     add("--time-limit", type=seconds, default=usual.time_limit, help="for a solve or an MPC loop")
     add(
         "--peer-time-limit",
@@ -78,6 +82,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         given.time_limit,
         given.peer_time_limit,
         given.sizes,
+        degenerate_sizes=given.degenerate_sizes,
     )
     parts = []
     corpus_runs: list[Runs] = []

@@ -7,8 +7,10 @@ from pathlib import Path
 
 from benchmarks.corpus import LARGEST_SMALL, corpus_problems
 from benchmarks.results import (
+    ITERATIONS,
     Findings,
     Runs,
+    iteration_costs,
     losses,
     ratio_target,
     setup_times,
@@ -16,24 +18,13 @@ from benchmarks.results import (
     titled,
     worst_ratio,
 )
+from benchmarks.runs import cold_runs
 from benchmarks.settings import Settings
-from benchmarks.solvers import options
-from casadi_mp.comparison.contenders import Contender
-from casadi_mp.comparison.isolation import measure_isolated
 
 
 def solve_corpus(folder: Path, settings: Settings, small: bool) -> dict[str, Runs]:
-    # On a model without stages fatrop is a dense method, and would run out of memory.
-    solvers = [solver for solver in settings.solvers if small or solver != "fatrop"]
-    return {
-        name: {
-            solver: measure_isolated(
-                problem, Contender(solver, solver, options(solver)), settings.seconds(solver)
-            )
-            for solver in solvers
-        }
-        for name, problem in corpus_problems(folder, small)
-    }
+    problems = corpus_problems(folder, small)
+    return {name: cold_runs(problem, settings, with_fatrop=small) for name, problem in problems}
 
 
 def verdict_table(title: str, results: dict[str, Runs]) -> str:
@@ -51,18 +42,12 @@ def corpus_findings(results: dict[str, Runs], settings: Settings, small: bool) -
         return Findings()
     work = f"Corpus, size {'≤' if small else '>'} {LARGEST_SMALL}"
     times = [solve_times(runs) for runs in results.values()]
-    iterations = [
-        {
-            solver: (run.iterations or 0) + 1.0 if run.solved else None
-            for solver, run in runs.items()
-        }
-        for runs in results.values()
-    ]
+    iterations = [iteration_costs(runs) for runs in results.values()]
     return Findings(
         [
             ratio_target(work, times, settings.solvers, "ipopt", 0.25 if small else 0.8),
             worst_ratio(times, settings.solvers),
-            ratio_target("  iterations + 1", iterations, settings.solvers, "ipopt", 0.7),
+            ratio_target(ITERATIONS, iterations, settings.solvers, "ipopt", 0.7),
         ],
         [verdict_table(work, results)],
         [line for name, runs in results.items() for line in losses(name, runs)],

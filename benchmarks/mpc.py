@@ -11,7 +11,16 @@ import casadi as ca
 
 from benchmarks.control.closed_loop import WARM_STARTS, closed_loop
 from benchmarks.control.transcription import ControlProblem, mpc_problem
-from benchmarks.results import Findings, Target, ratio_target, ratios, titled, worst_ratio
+from benchmarks.results import (
+    Findings,
+    Target,
+    iteration_cost,
+    iteration_ratio,
+    ratio_target,
+    ratios,
+    titled,
+    worst_ratio,
+)
 from benchmarks.settings import Settings, progress
 from benchmarks.solvers import OURS, build, control_options
 from casadi_mp.comparison.isolation import allow, isolated
@@ -30,9 +39,13 @@ class Loop:
 
     seconds: list[float]
     solved: list[bool]
+    iterations: list[int | None]
 
     def cost(self, sample: int) -> float | None:
         return self.seconds[sample] if sample < len(self.solved) and self.solved[sample] else None
+
+    def iteration_cost(self, sample: int) -> float | None:
+        return iteration_cost(self.iterations[sample]) if self.cost(sample) else None
 
     def rank(self) -> tuple[int, float]:
         return -sum(self.solved), sum(self.seconds)
@@ -81,7 +94,7 @@ class _Bench:
         limit, samples = self._settings.seconds(solver, "fatrop"), self._settings.samples
 
         def run() -> Loop:
-            loop = Loop([], [])
+            loop = Loop([], [], [])
             allow(limit + _IPOPT_SECONDS)
             # An untimed sample first: after a fork, each first write to a page copies it.
             next(closed_loop(self._problem, function, self._cold_ipopt, warm_start, 1))
@@ -91,6 +104,7 @@ class _Bench:
                 errors = self._check(sample.solution, **sample.arguments).errors
                 loop.solved.append(errors.verdict(sample.stats["success"]) == "solved")
                 loop.seconds.append(sample.seconds)
+                loop.iterations.append(sample.stats.get("iter_count"))
                 if sum(loop.seconds) > limit:
                     break
                 allow(limit + _IPOPT_SECONDS)
@@ -99,11 +113,15 @@ class _Bench:
         try:
             return isolated(run)
         except (TimeoutError, ChildProcessError, RuntimeError):
-            return Loop([], [])
+            return Loop([], [], [])
 
 
 def _sample_costs(loops: Mapping[str, Loop], samples: int) -> list[dict[str, float | None]]:
     return [{solver: loop.cost(k) for solver, loop in loops.items()} for k in range(samples)]
+
+
+def _sample_iterations(loops: Mapping[str, Loop], samples: int) -> list[dict[str, float | None]]:
+    return [{s: loop.iteration_cost(k) for s, loop in loops.items()} for k in range(samples)]
 
 
 def _losses(name: str, loops: Mapping[str, Loop], samples: int) -> Iterator[str]:
@@ -112,7 +130,9 @@ def _losses(name: str, loops: Mapping[str, Loop], samples: int) -> Iterator[str]
     for peer, loop in loops.items():
         shared = ratios(_sample_costs(loops, samples), peer)
         if peer != OURS and shared and geometric_mean(shared) > 1:
-            yield f"MPC {name}: {geometric_mean(shared):.2f}× {peer}'s time per sample"
+            line = f"MPC {name}: {geometric_mean(shared):.2f}× {peer}'s time per sample"
+            steps = ratios(_sample_iterations(loops, samples), peer)
+            yield f"{line}, {geometric_mean(steps):.2f}× its iterations + 1" if steps else line
         if peer == "fatrop" and max(loops[OURS].seconds, default=0) > max(
             loop.seconds, default=1e9
         ):
@@ -130,6 +150,7 @@ def mpc(settings: Settings) -> Findings:
         findings.setup_times.append(bench.setup_times)
 
     costs = [cost for loops in results.values() for cost in _sample_costs(loops, samples)]
+    counts = [count for loops in results.values() for count in _sample_iterations(loops, samples)]
     unsolved = {s: sum(loops[s].solved.count(False) for loops in results.values()) for s in solvers}
     unreached = {
         s: sum(samples - len(loops[s].solved) for loops in results.values()) for s in solvers
@@ -141,6 +162,7 @@ def mpc(settings: Settings) -> Findings:
     findings.targets += [
         ratio_target("Warm MPC, per sample", costs, solvers, "fatrop", 0.2),
         worst_ratio(costs, solvers),
+        iteration_ratio(counts, solvers),
         Target(
             "  unsolved + not reached",
             "none",

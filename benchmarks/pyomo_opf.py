@@ -35,7 +35,8 @@ def main() -> int:
     example = runpy.run_path(str(EXAMPLES / "pyomo_opf.py"))
 
     print(
-        "case              published  solver       verdict         cost  iterations  seconds  ratio"
+        "case              published  solver       verdict         cost  iterations  ratio"
+        "  seconds  ratio"
     )
     misses = 0
     for path in files:
@@ -49,7 +50,8 @@ def main() -> int:
                 print(start, run["message"])
                 continue
             print(
-                f"{start} {run['objective']:.4e} {run['iterations']:11} {run['solve_time']:8.3f} "
+                f"{start} {run['objective']:.4e} {run['iterations']:11} "
+                f"{run['iterations'] / max(ipopt['iterations'], 1):6.2f} {run['solve_time']:8.3f} "
                 f"{run['solve_time'] / ipopt['solve_time']:6.2f}",
                 flush=True,
             )

@@ -113,8 +113,11 @@ class ProcessorTimer(HierarchicalTimer):
         super().stop(identifier)
 
 
-def measure(model: pyo.ConcreteModel) -> tuple[float, float, float, float]:
-    """The times of the NL writer, the translation, the first solve and a re-solve."""
+def measure(model: pyo.ConcreteModel) -> tuple[float, ...]:
+    """The times of the NL writer, the translation, the first solve and a re-solve.
+
+    Last comes the ratio of the re-solve's iterations to the first solve's.
+    """
     writing, _ = seconds(lambda: NLWriter().write(model, io.StringIO(), **PLAIN_NL))
     timer = ProcessorTimer()
     stop = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
@@ -124,16 +127,19 @@ def measure(model: pyo.ConcreteModel) -> tuple[float, float, float, float]:
     solver = pyo.SolverFactory("mayne_polak")
     first, results = seconds(lambda: solver.solve(model))
     pyo.assert_optimal_termination(results)
+    first_iterations = results.solver.iterations
     model.level.value *= 1.01
     again, results = seconds(lambda: solver.solve(model))
     pyo.assert_optimal_termination(results)
-    return writing, translating, first, again
+    iterations = (results.solver.iterations + 1) / (first_iterations + 1)
+    return writing, translating, first, again, iterations
 
 
 def measure_flowsheet(model: pyo.ConcreteModel, path: Path) -> tuple[float, ...]:
     """The times of a whole solve by a new solver, the NL writer, and IPOPT's set-up and solve.
 
     IPOPT is charged nothing for starting, reading the file or returning its answer to the model.
+    Last comes the ratio of our iterations to IPOPT's.
     """
     with path.open("w") as file:
         writing, _ = seconds(lambda: NLWriter().write(model, file, **PLAIN_NL))
@@ -146,7 +152,8 @@ def measure_flowsheet(model: pyo.ConcreteModel, path: Path) -> tuple[float, ...]
     pyo.assert_optimal_termination(results)
     for variable, number in start:
         variable.set_value(number, skip_validation=True)
-    return ours, writing, setting_up, solving
+    iterations = (results.solver.iterations + 1) / (ipopt.stats()["iter_count"] + 1)
+    return ours, writing, setting_up, solving, iterations
 
 
 def report_flowsheets(repeats: int) -> None:
@@ -155,29 +162,32 @@ def report_flowsheets(repeats: int) -> None:
         builders.append(pyomo_flowsheets.idaes_column)
     print(
         "flowsheet       rows   solve()  NL writer  IPOPT set-up  its solve  ratio  without set-up"
+        "  iterations + 1"
     )
     for build in builders:
         model = build()
         with tempfile.TemporaryDirectory() as folder:
             runs = [measure_flowsheet(model, Path(folder, "model.nl")) for _ in range(repeats)]
-        ours, writing, setting_up, solving = (1e3 * min(times) for times in zip(*runs, strict=True))
+        *times, iterations = map(min, zip(*runs, strict=True))
+        ours, writing, setting_up, solving = (1e3 * each for each in times)
         rows = len(list(model.component_data_objects(pyo.Constraint, active=True)))
         print(
             f"{build.__name__:14} {rows:5} {ours:6.0f} ms {writing:7.0f} ms {setting_up:10.0f} ms "
             f"{solving:7.0f} ms {ours / (writing + setting_up + solving):6.2f} "
-            f"{ours / (writing + solving):15.2f}",
+            f"{ours / (writing + solving):15.2f} {iterations:15.2f}",
             flush=True,
         )
 
 
 def report_large_models(variables: int, repeats: int) -> None:
-    print("model       NL writer  translation  ratio  first solve  re-solve  ratio")
+    print("model       NL writer  translation  ratio  first solve  re-solve  ratio  iterations + 1")
     for build in control, allocation, heating:
         runs = [measure(build(variables)) for _ in range(repeats)]
-        writing, translating, first, again = map(min, zip(*runs, strict=True))
+        writing, translating, first, again, iterations = map(min, zip(*runs, strict=True))
         print(
             f"{build.__name__:10} {writing:8.2f} s {translating:10.2f} s "
-            f"{translating / writing:6.2f} {first:10.2f} s {again:7.2f} s {again / first:6.2f}",
+            f"{translating / writing:6.2f} {first:10.2f} s {again:7.2f} s {again / first:6.2f} "
+            f"{iterations:15.2f}",
             flush=True,
         )
 

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from statistics import geometric_mean
+from typing import NamedTuple
 
 from benchmarks.corpus import corpus_problems
 from benchmarks.solvers import OURS, build, options
@@ -19,8 +20,13 @@ _RUNGS = ("working_set", "osqp", "interior_point")
 _CHOICES = ("auto", "osqp", "osqp-first")
 
 
-def _solve(problem: Problem, qp_solver: str, answered: Counter[str]) -> float | None:
-    """The time of a second call, or None if the problem is not solved."""
+class _Cost(NamedTuple):
+    seconds: float
+    iterations: float  # plus 1
+
+
+def _solve(problem: Problem, qp_solver: str, answered: Counter[str]) -> _Cost | None:
+    """That of a second call, or None if the problem is not solved."""
     chosen = options(OURS)
     solver = build(OURS, problem.nlp, {**chosen, OURS: {**chosen[OURS], "qp_solver": qp_solver}})
     solver(**problem.arguments)
@@ -29,7 +35,7 @@ def _solve(problem: Problem, qp_solver: str, answered: Counter[str]) -> float | 
     seconds, stats = time.perf_counter() - started, solver.stats()
     answered.update({rung: stats[f"n_qp_{rung}"] for rung in _RUNGS})
     verdict = KktCheck(problem)(solution).errors.verdict(stats["success"])
-    return seconds if verdict == "solved" else None
+    return _Cost(seconds, stats["iter_count"] + 1) if verdict == "solved" else None
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -39,16 +45,21 @@ def main(argv: Sequence[str] | None = None) -> None:
     if not corpus.is_dir():
         parser.error(f"{corpus} is not a folder")
     answered: dict[str, Counter[str]] = {choice: Counter() for choice in _CHOICES}
-    times = [
+    costs = [
         {choice: _solve(problem, choice, answered[choice]) for choice in _CHOICES}
         for _, problem in corpus_problems(corpus, small=True)
     ]
-    rows = [["qp_solver", "solved", "time / auto", *_RUNGS]]
+    rows = [["qp_solver", "solved", "time / auto", "iterations + 1 / auto", *_RUNGS]]
     for choice, counts in answered.items():
-        ratios = [own / usual for t in times if (own := t[choice]) and (usual := t["auto"])]
-        solved = f"{sum(t[choice] is not None for t in times)}/{len(times)}"
+        ratios = [
+            (own.seconds / usual.seconds, own.iterations / usual.iterations)
+            for cost in costs
+            if (own := cost[choice]) and (usual := cost["auto"])
+        ]
+        means = [f"{geometric_mean(column):.2f}" for column in zip(*ratios, strict=True)]
+        solved = f"{sum(cost[choice] is not None for cost in costs)}/{len(costs)}"
         shares = [f"{counts[rung] / max(counts.total(), 1):.1%}" for rung in _RUNGS]
-        rows.append([choice, solved, f"{geometric_mean(ratios):.2f}" if ratios else "-", *shares])
+        rows.append([choice, solved, *(means or ["-", "-"]), *shares])
     print(text_table(rows))
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import geometric_mean
 
@@ -11,6 +11,7 @@ from casadi_mp.comparison.run import Run
 from casadi_mp.comparison.tables import duration, text_table
 
 Runs = Mapping[str, Run]  # by solver
+ITERATIONS = "  iterations + 1"
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,34 @@ def worst_ratio(costs: Sequence[Mapping[str, float | None]], solvers: Sequence[s
     peers = {solver: ratios(costs, solver) for solver in solvers if solver != OURS}
     cells = {solver: f"{max(shared):.3g}×" for solver, shared in peers.items() if shared}
     return Target("  worst ratio", "", cells, None)
+
+
+def iteration_ratio(counts: Sequence[Mapping[str, float | None]], solvers: Sequence[str]) -> Target:
+    """The row under a ratio of times. `counts` come from `iteration_cost`."""
+    peers = {solver: ratios(counts, solver) for solver in solvers if solver != OURS}
+    cells = {solver: f"{geometric_mean(each):.3g}×" for solver, each in peers.items() if each}
+    return Target(ITERATIONS, "", cells, None)
+
+
+def iteration_cost(iterations: int | None) -> float | None:
+    """One more than the count, so that a solve that ends at its start has a ratio too."""
+    return None if iterations is None or iterations < 0 else iterations + 1.0
+
+
+def iteration_costs(runs: Runs) -> dict[str, float | None]:
+    return {s: iteration_cost(run.iterations) if run.solved else None for s, run in runs.items()}
+
+
+def speed_targets(
+    work: str, results: Collection[Runs], solvers: Sequence[str], at_most: float
+) -> list[Target]:
+    """The mean and the worst ratio of times, and the mean ratio of iterations."""
+    times = [solve_times(runs) for runs in results]
+    return [
+        ratio_target(work, times, solvers, "ipopt", at_most),
+        worst_ratio(times, solvers),
+        iteration_ratio([iteration_costs(runs) for runs in results], solvers),
+    ]
 
 
 def solve_times(runs: Runs) -> dict[str, float | None]:

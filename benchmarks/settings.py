@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from benchmarks.control.models import MODELS
 from benchmarks.control.transcription import METHODS
+from benchmarks.degenerate.models import SIZES
 from benchmarks.solvers import OURS, SOLVERS
 
 T = TypeVar("T")
@@ -28,6 +29,7 @@ class Settings:
     time_limit: float = 20.0
     peer_time_limit: float = 0.5
     sizes: Sequence[int] = (100, 400)  # of the applied models
+    degenerate_sizes: Sequence[int] = SIZES
 
     def seconds(self, solver: str, reference: str = "ipopt") -> float:
         """The peers that no target names get less time, or they would take hours."""

@@ -7,11 +7,9 @@ from benchmarks.results import (
     Findings,
     losses,
     outcome,
-    ratio_target,
     setup_times,
-    solve_times,
+    speed_targets,
     titled,
-    worst_ratio,
 )
 from benchmarks.settings import LONG_FACTOR, Settings, progress
 from benchmarks.solvers import control_options
@@ -35,13 +33,9 @@ def trajectories(settings: Settings) -> Findings:
             for solver in settings.solvers
         }
     work = f"Cold trajectories, {stages:,} stages"
-    times = [solve_times(runs) for runs in results.values()]
     rows = [[name, *map(outcome, runs.values())] for name, runs in results.items()]
     return Findings(
-        [
-            ratio_target(work, times, settings.solvers, "ipopt", 1),
-            worst_ratio(times, settings.solvers),
-        ],
+        speed_targets(work, results.values(), settings.solvers, 1),
         [titled(work, [["", *settings.solvers], *rows])],
         [line for name, runs in results.items() for line in losses(f"Cold {name}", runs)],
         [setup_times(runs) for runs in results.values()],

@@ -17,8 +17,10 @@ sys.path.append(str(ROOT))  # the benchmarks are not installed with the package
 from benchmarks.applied.models import MODELS as APPLIED  # noqa: E402
 from benchmarks.control.closed_loop import WARM_STARTS, closed_loop  # noqa: E402
 from benchmarks.control.transcription import METHODS, MODELS, mpc_problem, trajectory_problem  # noqa: E402
+from benchmarks.degenerate import models as degenerate  # noqa: E402
+from benchmarks.degenerate.part import AT_OPTIMUM, MISSED, SUCCESS_ABOVE, grade  # noqa: E402
 from benchmarks.growth import growth_per_decade  # noqa: E402
-from benchmarks.results import losses, ratio_target  # noqa: E402
+from benchmarks.results import losses, ratio_target, speed_targets  # noqa: E402
 from benchmarks.solvers import build, control_options, options  # noqa: E402
 from casadi_mp.comparison.kkt import KktCheck  # noqa: E402
 from casadi_mp.comparison.problem import nlp_problem  # noqa: E402
@@ -112,6 +114,48 @@ def test_ratios_leave_out_what_either_solver_missed():
     assert ratio_target("", costs[2:], solvers, "ipopt", 9).met is False
 
 
+def test_a_ratio_of_times_comes_with_that_of_iterations():
+    def runs(verdict, ours, theirs):
+        return {
+            "mayne_polak": Run("", verdict, iterations=ours, solve_time=1.0),
+            "ipopt": Run("", "solved", iterations=theirs, solve_time=4.0),
+        }
+
+    results = [runs("solved", 0, 1), runs("solved", 7, 0), runs("failed", 99, 1)]
+    times, _, iterations = speed_targets("", results, ["mayne_polak", "ipopt"], 1)
+    assert (times.cells["ipopt"], iterations.cells) == ("0.25× (3/3)", {"ipopt": "2×"})
+
+
+@pytest.mark.parametrize(
+    ("verdict", "objective", "feasibility", "expected"),
+    [
+        ("solved", -2.0, 0.0, AT_OPTIMUM),
+        ("failed", -2.0001, 1e-9, AT_OPTIMUM),
+        ("solved", -1.9, 0.0, SUCCESS_ABOVE),
+        ("false success", -1.9, 0.0, SUCCESS_ABOVE),
+        ("failed", -1.9, 0.0, MISSED),
+        ("failed", -2.0, 0.1, MISSED),
+        ("false success", -3.0, 0.1, MISSED),
+        ("time limit", None, None, MISSED),
+    ],
+)
+def test_a_degenerate_run_is_graded_by_the_optimum(verdict, objective, feasibility, expected):
+    assert grade(Run("", verdict, objective=objective, feasibility=feasibility), -2.0) == expected
+
+
+@pytest.mark.parametrize("size", degenerate.SIZES[:2])
+@pytest.mark.parametrize("name", degenerate.MODELS)
+def test_a_degenerate_model_has_its_known_optimum(name, size):
+    """Relaxed rows are regular, so IPOPT can follow them down to nearly the stated ones."""
+    nlp, arguments = degenerate.MODELS[name](size)
+    ipopt, start = build("ipopt", nlp, options("ipopt")), arguments["x0"]
+    for slack in 1e-2, 1e-4, 1e-8:
+        relaxed = {"lbg": arguments["lbg"] - slack, "ubg": arguments["ubg"] + slack}
+        found = ipopt(**{**arguments, **relaxed, "x0": start})
+        start = found["x"]
+    assert float(found["f"]) == pytest.approx(degenerate.OPTIMA[name, size], rel=1e-3)
+
+
 def test_growth_is_the_largest_factor_for_ten_times_the_stages():
     assert growth_per_decade([1, 10, 1000], [1, 10, 4000]) == pytest.approx(20)
     assert growth_per_decade([1, 10, 100], [1, 10, None]) is None
@@ -133,13 +177,16 @@ def test_each_kind_of_loss_is_listed(ours, words):
 
 def test_one_command_prints_every_row(corpus):
     small = "--models vehicle --methods shooting --samples 2 --stages 10 20 40 --peers ipopt fatrop"
-    small += " --sizes 12"
+    small += " --sizes 12 --degenerate-sizes 4"
     done = run("benchmarks", "--corpus", corpus, "--profile", corpus / "p.svg", *small.split())
     assert done.returncode == 0, done.stderr
     rows = ("size ≤ 100", "size > 100", "per sample", "20 stages", "Time per iteration", "Memory")
     for row in (*rows, "Peak memory", "Constructing", "Applied", "real-time step", "loop cost"):
         assert re.search(rf"{row}.* (met|MISSED)$", done.stdout, re.MULTILINE), row
     assert re.search(r"per sample +8/8 +\S+ \(8/8\) +\S+ \(8/8\)", done.stdout)
+    assert re.search(r"at the optimum +\d/5 +\d/5 .*\n +successes above it +\d +\d ", done.stdout)
+    under_times = r"(worst ratio|real-time step).*×.*\n +iterations \+ 1 .*\d×"
+    assert len(re.findall(under_times, done.stdout)) == done.stdout.count("worst ratio") + 1
     assert "ipopt (2 solved)" in (corpus / "p.svg").read_text()
 
 
@@ -151,7 +198,7 @@ def test_the_other_peers_run_too(corpus):
 
 def test_osqp_first_gives_every_qp_to_osqp(corpus):
     done = run("benchmarks.qp_rungs", corpus)
-    assert re.search(r"osqp-first +1/1 +\S+ +0.0% +100.0% +0.0%", done.stdout), done.stderr
+    assert re.search(r"osqp-first +1/1 +\S+ +\S+ +0.0% +100.0% +0.0%", done.stdout), done.stderr
 
 
 def test_random_starts_count_five_runs_of_the_small_problem(corpus):

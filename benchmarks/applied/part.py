@@ -7,35 +7,24 @@ from benchmarks.results import (
     Findings,
     losses,
     outcome,
-    ratio_target,
     setup_times,
-    solve_times,
+    speed_targets,
     titled,
-    worst_ratio,
 )
+from benchmarks.runs import cold_runs
 from benchmarks.settings import Settings, progress
-from benchmarks.solvers import options
-from casadi_mp.comparison.contenders import Contender
-from casadi_mp.comparison.isolation import measure_isolated
 from casadi_mp.comparison.problem import nlp_problem
 
 
 def applied(settings: Settings) -> Findings:
-    # These models are not laid out in stages, so fatrop would be a dense method.
-    solvers = [solver for solver in settings.solvers if solver != "fatrop"]
-    results = {}
-    for name, size in progress([(n, s) for n in MODELS for s in settings.sizes], "applied"):
-        problem = nlp_problem(*MODELS[name](size))
-        results[f"{name}, {size}"] = {
-            solver: measure_isolated(
-                problem, Contender(solver, solver, options(solver)), settings.seconds(solver)
-            )
-            for solver in solvers
-        }
-    work, times = "Applied models", [solve_times(runs) for runs in results.values()]
+    results = {
+        f"{name}, {size}": cold_runs(nlp_problem(*MODELS[name](size)), settings)
+        for name, size in progress([(n, s) for n in MODELS for s in settings.sizes], "applied")
+    }
+    work, solvers = "Applied models", list(next(iter(results.values())))
     rows = [[name, *map(outcome, runs.values())] for name, runs in results.items()]
     return Findings(
-        [ratio_target(work, times, solvers, "ipopt", 0.35), worst_ratio(times, solvers)],
+        speed_targets(work, results.values(), solvers, 0.35),
         [titled(work, [["", *solvers], *rows])],
         [line for name, runs in results.items() for line in losses(name, runs)],
         [setup_times(runs) for runs in results.values()],

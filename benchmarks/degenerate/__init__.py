@@ -1,0 +1,1 @@
+"""Models whose constraint gradients are dependent or vanish at the solution."""

@@ -13,6 +13,7 @@ from benchmarks.cute import corpus_findings, solve_corpus
 from benchmarks.degenerate.models import SIZES
 from benchmarks.degenerate.part import degenerate
 from benchmarks.growth import growth
+from benchmarks.meshes.part import meshes
 from benchmarks.mpc import mpc
 from benchmarks.real_time import real_time
 from benchmarks.report import summary
@@ -31,6 +32,7 @@ _MODEL_PARTS = {
     "real-time": real_time,
     "cold": trajectories,
     "growth": growth,
+    "meshes": meshes,
 }
 
 
@@ -46,6 +48,7 @@ def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--stages", type=count, nargs=3, default=usual.stages, help="cold takes the middle one")
     add("--sizes", type=count, nargs="+", default=usual.sizes, help="of the applied models")
     add("--degenerate-sizes", type=int, nargs="+", choices=SIZES, default=SIZES)
+    add("--longest-side", type=count, default=usual.longest_side, help="of the meshes")
     add("--time-limit", type=seconds, default=usual.time_limit, help="for a solve or an MPC loop")
     add(
         "--peer-time-limit",
@@ -83,6 +86,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         given.peer_time_limit,
         given.sizes,
         degenerate_sizes=given.degenerate_sizes,
+        longest_side=given.longest_side,
     )
     parts = []
     corpus_runs: list[Runs] = []

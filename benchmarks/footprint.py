@@ -1,4 +1,4 @@
-"""One trajectory solve in a new interpreter, so that its peak memory is its own. Linux only."""
+"""One solve in a new interpreter, so that its peak memory is its own. Linux only."""
 
 from __future__ import annotations
 
@@ -8,19 +8,21 @@ import signal
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
 
-from benchmarks.control.transcription import trajectory_problem
-from benchmarks.solvers import control_options
+from benchmarks.results import outcome
 from casadi_mp.comparison.contenders import Contender
 from casadi_mp.comparison.isolation import allow
 from casadi_mp.comparison.measure import measure
 from casadi_mp.comparison.problem import nlp_problem
 from casadi_mp.comparison.run import Run
+
+Setup = tuple[Mapping[str, Any], Mapping[str, Any], dict[str, Any]]  # nlp, arguments and options
 
 
 class Footprint(NamedTuple):
@@ -28,6 +30,13 @@ class Footprint(NamedTuple):
 
     run: Run
     megabytes: float | None = None
+
+    def __str__(self) -> str:
+        return outcome(self.run) + (f", {self.megabytes:.0f} MB" if self.megabytes else "")
+
+    @property
+    def solved_megabytes(self) -> float | None:
+        return self.megabytes if self.run.solved else None
 
     @property
     def iteration_time(self) -> float | None:
@@ -42,7 +51,7 @@ def _megabytes(field: str) -> float:
     return int(re.findall(rf"{field}:\s*(\d+) kB", status)[0]) / 1024
 
 
-def _solve(solver: str, model: str, method: str, stages: int, seconds: float) -> tuple[Run, float]:
+def _solve(solver: str, setup: Callable[[str], Setup], seconds: float) -> tuple[Run, float]:
     ca.has_nlpsol(solver)  # loads its library
     before, peaks = _megabytes("VmRSS"), []
 
@@ -50,19 +59,19 @@ def _solve(solver: str, model: str, method: str, stages: int, seconds: float) ->
         allow(seconds)
         peaks.append(_megabytes("VmHWM"))
 
-    control = trajectory_problem(model, method, stages)
-    contender = Contender(solver, solver, control_options(solver, control.arguments))
-    run = measure(nlp_problem(control.nlp, control.arguments), contender, 1, on_step)
+    nlp, arguments, chosen = setup(solver)
+    run = measure(nlp_problem(nlp, arguments), Contender(solver, solver, chosen), 1, on_step)
     # The last step is the KKT check, whose memory is not the solver's.
     return replace(run, x=None, history={}), peaks[-1] - before
 
 
-def footprint(solver: str, model: str, method: str, stages: int, seconds: float) -> Footprint:
+def footprint(solver: str, setup: Callable[[str], Setup], seconds: float) -> Footprint:
+    """`setup` takes the solver's name. It runs in the new interpreter, so it has to pickle."""
     with tempfile.TemporaryDirectory() as folder:
         answer = Path(folder, "answer")
-        words = map(str, (solver, model, method, stages, seconds, answer))
         child = subprocess.run(
-            [sys.executable, "-m", "benchmarks.footprint", *words],
+            [sys.executable, "-m", "benchmarks.footprint", answer],
+            input=pickle.dumps((solver, setup, seconds)),
             cwd=Path(__file__).parent.parent,
             stdout=subprocess.DEVNULL,
             check=False,
@@ -75,6 +84,5 @@ def footprint(solver: str, model: str, method: str, stages: int, seconds: float)
 
 
 if __name__ == "__main__":
-    *names, stage_count, limit, destination = sys.argv[1:]
-    measured = _solve(names[0], names[1], names[2], int(stage_count), float(limit))
-    Path(destination).write_bytes(pickle.dumps(measured))
+    measured = _solve(*pickle.load(sys.stdin.buffer))
+    Path(sys.argv[1]).write_bytes(pickle.dumps(measured))

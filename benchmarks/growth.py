@@ -4,17 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import pairwise
 
-from benchmarks.footprint import Footprint, footprint
-from benchmarks.results import Findings, Target, losses, outcome, ratio_target, titled
+from benchmarks.control.transcription import trajectory_problem
+from benchmarks.footprint import Footprint, Setup, footprint
+from benchmarks.results import Findings, Target, losses, ratio_target, titled
 from benchmarks.settings import LONG_FACTOR, Settings, progress
-from benchmarks.solvers import OURS
+from benchmarks.solvers import OURS, control_options
 from casadi_mp.comparison.run import Run
 
 _MOST_GROWTH = 15
 
 Series = Mapping[str, Sequence[Footprint]]  # by solver, then by number of stages
+
+
+def _setup(model: str, method: str, stages: int, solver: str) -> Setup:
+    control = trajectory_problem(model, method, stages)
+    return control.nlp, control.arguments, control_options(solver, control.arguments)
 
 
 def _series(solver: str, model: str, method: str, settings: Settings) -> list[Footprint]:
@@ -24,12 +31,8 @@ def _series(solver: str, model: str, method: str, settings: Settings) -> list[Fo
             series.append(Footprint(Run(solver, "not run")))
         else:
             seconds = LONG_FACTOR * settings.seconds(solver)
-            series.append(footprint(solver, model, method, stages, seconds))
+            series.append(footprint(solver, partial(_setup, model, method, stages), seconds))
     return series
-
-
-def _memory(point: Footprint) -> float | None:
-    return point.megabytes if point.run.solved else None
 
 
 def growth_per_decade(stages: Sequence[int], costs: Sequence[float | None]) -> float | None:
@@ -67,18 +70,14 @@ def growth(settings: Settings) -> Findings:
         for index, stages in enumerate(settings.stages):
             name = f"{model}, {method}, {stages:,}"
             points = {solver: series[solver][index] for solver in settings.solvers}
-            cells = [
-                outcome(p.run) + (f", {p.megabytes:.0f} MB" if p.megabytes else "")
-                for p in points.values()
-            ]
-            rows.append([name, *cells])
+            rows.append([name, *map(str, points.values())])
             findings.losses += losses(f"Growth {name}", {s: p.run for s, p in points.items()})
-        peaks.append({solver: _memory(points[-1]) for solver, points in series.items()})
+        peaks.append({solver: points[-1].solved_megabytes for solver, points in series.items()})
     findings.targets += [
         _growth_target(
             "Time per iteration, per 10× stages", results, settings, lambda p: p.iteration_time
         ),
-        _growth_target("Memory, per 10× stages", results, settings, _memory),
+        _growth_target("Memory, per 10× stages", results, settings, lambda p: p.solved_megabytes),
         ratio_target(
             f"Peak memory, {settings.stages[-1]:,} stages", peaks, settings.solvers, "ipopt", 1.5
         ),

@@ -160,7 +160,7 @@ def mpc(settings: Settings) -> Findings:
         for s in solvers
     }
     findings.targets += [
-        ratio_target("Warm MPC, per sample", costs, solvers, "fatrop", 0.2),
+        ratio_target("Warm MPC, per sample", costs, solvers, "fatrop", 0.14),
         worst_ratio(costs, solvers),
         iteration_ratio(counts, solvers),
         Target(

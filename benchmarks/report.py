@@ -19,7 +19,8 @@ r× is the geometric mean of mayne_polak's cost over the column's, where both so
 a/b counts what the column's solver solved, by an independent KKT check (or built, in the last row).
 The rows per 10× stages give each solver's own largest factor.
 Time limits: {limit:g} s for mayne_polak and ipopt, and for fatrop in MPC and cold trajectories;
-otherwise {short:g} s, or {factor}× that in cold trajectories. Growth has {factor}× the limits."""
+otherwise {short:g} s, or {factor}× that in cold trajectories.
+Growth and meshes have {factor}× the limits."""
 
 
 def machine() -> str:

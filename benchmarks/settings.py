@@ -16,7 +16,7 @@ from benchmarks.solvers import OURS, SOLVERS
 
 T = TypeVar("T")
 
-LONG_FACTOR = 5  # on the time limits, for long horizons
+LONG_FACTOR = 5  # on the time limits, for long horizons and meshes
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Settings:
     peer_time_limit: float = 0.5
     sizes: Sequence[int] = (100, 400)  # of the applied models
     degenerate_sizes: Sequence[int] = SIZES
+    longest_side: int = 300  # of the meshes and dense blocks
 
     def seconds(self, solver: str, reference: str = "ipopt") -> float:
         """The peers that no target names get less time, or they would take hours."""

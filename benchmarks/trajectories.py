@@ -35,7 +35,7 @@ def trajectories(settings: Settings) -> Findings:
     work = f"Cold trajectories, {stages:,} stages"
     rows = [[name, *map(outcome, runs.values())] for name, runs in results.items()]
     return Findings(
-        speed_targets(work, results.values(), settings.solvers, 1),
+        speed_targets(work, results.values(), settings.solvers, 0.4),
         [titled(work, [["", *settings.solvers], *rows])],
         [line for name, runs in results.items() for line in losses(f"Cold {name}", runs)],
         [setup_times(runs) for runs in results.values()],

@@ -177,17 +177,26 @@ def test_each_kind_of_loss_is_listed(ours, words):
 
 def test_one_command_prints_every_row(corpus):
     small = "--models vehicle --methods shooting --samples 2 --stages 10 20 40 --peers ipopt fatrop"
-    small += " --sizes 12 --degenerate-sizes 4"
+    small += " --sizes 12 --degenerate-sizes 4 --longest-side 3"
     done = run("benchmarks", "--corpus", corpus, "--profile", corpus / "p.svg", *small.split())
     assert done.returncode == 0, done.stderr
     rows = ("size ≤ 100", "size > 100", "per sample", "20 stages", "Time per iteration", "Memory")
     for row in (*rows, "Peak memory", "Constructing", "Applied", "real-time step", "loop cost"):
         assert re.search(rf"{row}.* (met|MISSED)$", done.stdout, re.MULTILINE), row
+    assert re.search(r"^Meshes and dense blocks +5/5 +\S+ \(5/5\)", done.stdout, re.MULTILINE)
     assert re.search(r"per sample +8/8 +\S+ \(8/8\) +\S+ \(8/8\)", done.stdout)
     assert re.search(r"at the optimum +\d/5 +\d/5 .*\n +successes above it +\d +\d ", done.stdout)
     under_times = r"(worst ratio|real-time step).*×.*\n +iterations \+ 1 .*\d×"
     assert len(re.findall(under_times, done.stdout)) == done.stdout.count("worst ratio") + 1
     assert "ipopt (2 solved)" in (corpus / "p.svg").read_text()
+
+
+def test_each_library_factors_each_matrix(corpus):
+    done = run("benchmarks.factorisation", corpus / "ball120.nl", "--longest-side", 3)
+    assert done.returncode == 0, done.stderr
+    assert re.search("baseline +Eigen +MUMPS", done.stdout)
+    assert re.search(r"^ball120 +121 ", done.stdout, re.MULTILINE)
+    assert "inf" not in done.stdout
 
 
 def test_the_other_peers_run_too(corpus):

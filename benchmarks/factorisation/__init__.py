@@ -1,0 +1,1 @@
+"""Our sparse factorisation beside the libraries that could take its place."""

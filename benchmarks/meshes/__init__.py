@@ -1,0 +1,1 @@
+"""Models whose time goes into factorisations: meshes and dense blocks."""

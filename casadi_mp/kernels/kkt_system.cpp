@@ -38,7 +38,8 @@ void KktSystem::reset() {
 
 KktSystem::Method KktSystem::choose_method() const {
   const double size = double(matrix_.unknowns.size()), dense_cost = size * size * size / 6;
-  const bool is_quick = care == KktMatrix::kQuick, is_utmost = care == KktMatrix::kExtended;
+  const bool is_quick = care == KktMatrix::kQuick || matrix_.held_rows() == 0;
+  const bool is_utmost = !is_quick && care == KktMatrix::kExtended;
   if (size <= (is_quick ? kAlwaysDense : kDenseIfPivoting)) return Method::kDense;
   if (sparse_cost > kHeavyFill * (n_ + m_)) {
     const bool pivots = dense_cost < (is_quick ? 1 : kPivotingAllowance) * sparse_cost ||

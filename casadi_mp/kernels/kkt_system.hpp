@@ -30,7 +30,10 @@ class KktSystem {
   // Goes on from where `solve` stopped.
   double refine(const double* force, const double* target, double* p, double* y, double accuracy);
   // Whether more care could give a more accurate solution of the last system.
-  bool can_improve() const { return method_ != Method::kDense && care < KktMatrix::kExtended; }
+  // Without rows its matrix is positive definite, and so needs no pivoting.
+  bool can_improve() const {
+    return method_ != Method::kDense && factored_rows_ > 0 && care < KktMatrix::kExtended;
+  }
   // Raises `care`; false if that cannot help.
   bool take_more_care() { return can_improve() && ++care; }
 

@@ -138,12 +138,11 @@ void WorkingSet::hold_violated() {
 }
 
 bool WorkingSet::held_rows_are_met(double slack) const {
+  const double unrefined = std::max(kHeldTolerance, accuracy_) * length_;
   for (int i = n_; i < size_; ++i) {
-    if (!held(i) || std::abs(kkt.row_error[i]) <= rounding_[i]) continue;
-    const double scale = kkt.matrices.scale[i];
-    const double tolerance = rounding_[i] + slack * std::min(1.0, 1 / scale) +
-                             std::max(kHeldTolerance, accuracy_) * length_ / scale;
-    if (!(std::abs(kkt.row_error[i]) <= tolerance)) return false;
+    if (!held(i)) continue;
+    const double scale = kkt.matrices.scale[i], error = std::abs(kkt.row_error[i]) - rounding_[i];
+    if (!(error * scale <= slack * std::min(scale, 1.0) + unrefined)) return false;
   }
   return true;
 }

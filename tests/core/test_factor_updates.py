@@ -78,3 +78,11 @@ def test_many_changes_are_left_to_a_new_factorisation():
     assert kkt.factor(softness(held), 0.0)
     held[:N:3] = True
     assert not kkt.update(softness(held))
+
+
+def test_more_care_is_offered_only_where_rows_are_held():
+    kkt, _, _ = banded_system(np.random.default_rng(0), np.full(N, 2.0))
+    assert kkt.factor(softness(np.arange(N + M) < 5), 0.0)
+    assert not kkt.take_more_care()
+    assert kkt.factor(softness(np.arange(N + M) >= N), 0.0)
+    assert kkt.take_more_care()

@@ -1,5 +1,6 @@
 """The sparse LDLᵀ factorisation, on every instruction set, against dense LAPACK."""
 
+import ctypes
 from functools import reduce
 
 import numpy as np
@@ -99,6 +100,15 @@ def test_nested_dissection_is_used_where_it_saves_work(monkeypatch):
     # The natural order has far more fill than minimum degree, which is then kept.
     monkeypatch.setattr("pymetis.nested_dissection", lambda _: [range(len(truth))] * 2)
     assert 1.2 < analysed(matrix)[0].multiplications / dissected.multiplications < 3
+
+
+def test_nested_dissection_leaves_the_c_librarys_random_numbers_alone():
+    c_library = ctypes.CDLL(None)
+    c_library.srand(7)
+    expected = c_library.rand()
+    c_library.srand(7)
+    analysed(mesh_control(16, 3, 1e-3))
+    assert c_library.rand() == expected
 
 
 def test_extended_precision_copes_with_less_regularisation():

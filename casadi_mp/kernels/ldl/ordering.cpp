@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "../arrays.hpp"
+#include "process_state_guard.hpp"
 
 namespace casadi_mp {
 namespace {
@@ -37,8 +38,12 @@ std::vector<int> nested_dissection(const Graph& graph) {
     const nb::bytes bytes(indices.data(), indices.size() * sizeof(int));
     return numpy.attr("frombuffer")(bytes, "i").attr("astype")(metis.attr("zero_copy_dtype")());
   };
-  const nb::object orders = metis.attr("nested_dissection")(
-      metis.attr("CSRAdjacency")(as_array(graph.start), as_array(graph.neighbour)));
+  const nb::object adjacency =
+      metis.attr("CSRAdjacency")(as_array(graph.start), as_array(graph.neighbour));
+  const nb::object orders = [&] {
+    const ProcessStateGuard guard;
+    return metis.attr("nested_dissection")(adjacency);
+  }();
   const ArrayView<int> order(numpy.attr("array")(orders[0], "i"), graph.size());
   return {order + 0, order + graph.size()};
 }

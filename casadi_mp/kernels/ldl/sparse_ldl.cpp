@@ -11,10 +11,24 @@ constexpr int kWidestRange = 32;
 // Smaller or shallower products do not repay the copying that BLAS does, or waking its threads.
 constexpr double kLeastBlasProduct = 5e7;
 constexpr int kLeastBlasDepth = 64;
+// Up to this size, clearing a whole square is quicker than clearing half of each column.
+constexpr size_t kLargestClearedWhole = 48;
 constexpr size_t kCacheLine = 64;
 
 bool suits_blas(double rows, double columns, int depth) {
   return depth >= kLeastBlasDepth && rows * columns * depth >= kLeastBlasProduct;
+}
+
+template <typename Scalar>
+void clear_lower_triangle(Scalar* square, size_t size) {
+  if (size <= kLargestClearedWhole) {
+    std::memset(square, 0, size * size * sizeof(Scalar));
+    return;
+  }
+  for (size_t j = 0; j < size; ++j) {
+    const size_t top = j / kBlock * kBlock;
+    std::memset(square + j * size + top, 0, (size - top) * sizeof(Scalar));
+  }
 }
 
 // BLAS has no product for one triangle, so it gets the rectangles of a recursive split.
@@ -77,10 +91,7 @@ int SparseLdl<Scalar>::factor() {
     const int below = front.below();
     const bool is_leaf = front.first_child == Front::kNone;
     Scalar* update = stack_.get() + front.update;
-    for (int j = 0; !is_leaf && j < below; j += kBlock) {
-      // One run covers the lower parts of a block's columns.
-      std::memset(update + size_t(j) * below + j, 0, (kBlock * below - j) * sizeof(Scalar));
-    }
+    if (!is_leaf) clear_lower_triangle(update, below);
     for (int c = front.first_child; c != Front::kNone; c = symbolic_.fronts[c].next_sibling) {
       add_update(symbolic_.fronts[c], front);
     }

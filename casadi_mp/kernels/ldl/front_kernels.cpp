@@ -32,6 +32,8 @@ struct Kernels {
     const Scalar *left = product.left + i, *right = product.right + j;
 #pragma GCC unroll 1
     for (int k = product.depth; k > 0; --k, left += product.stride, right += product.stride) {
+      // Without vector instructions, the zeros that pad a front are worth a test.
+      if (kTileColumns == 1 && *right == 0) continue;
 #pragma GCC unroll 4
       for (int c = 0; c < kTileColumns; ++c) {
 #pragma GCC unroll 4

@@ -196,6 +196,8 @@ def test_ctrl_c_stops_the_solve_and_leaves_the_solver_usable(method):
         os.kill(os.getpid(), signal.SIGINT)
 
     def on_output(text):
+        if started.is_set():
+            presser.join()  # so that a fast solve cannot end first
         if " start " in text:
             started.set()
 

@@ -16,7 +16,7 @@ constexpr double kLeastCurvature = 1e-3;
 // An entry dominates its row if it is this many times the others.
 constexpr double kDominant = 1e2;
 // A dominant column is shrunk by at most this factor.
-constexpr double kLargestShrink = 1e20;
+constexpr double kLargestShrink = 1e6;
 // A typical curvature below this counts as none.
 constexpr double kUnderflow = 1e-200;
 

@@ -48,6 +48,8 @@ void bind_residuals(nb::module_& module) {
            [](Residuals& r, handle values) { return r.violation(View(values, r.size), r.prices); })
       .def("multiplier_norm",
            [](Residuals& r, handle y) { return r.multiplier_norm(View(y, r.size)); })
+      .def("gradient_sum",
+           [](Residuals& r, handle gradient) { return r.gradient_sum(View(gradient, r.n)); })
       .def("steepness", [](Residuals& r, handle slopes) { return r.steepness(View(slopes, r.n)); })
       .def("length", [](Residuals& r, handle step) { return r.length(View(step, r.n)); })
       .def("predict",
@@ -86,6 +88,13 @@ void bind_barrier(nb::module_& module) {
            [](Barrier& b, handle values, handle y, double mu, double unit) {
              b.start_warm(View(values, b.size()), View(y, b.size()), mu, unit);
            })
+      .def("make_elastic",
+           [](Barrier& b, handle values, handle weights, double penalty, double mu, bool absorb) {
+             b.make_elastic(View(values, b.size()), View(weights, b.size()), penalty, mu, absorb);
+           })
+      .def_prop_ro("is_elastic", &Barrier::is_elastic)
+      .def("raise_prices", &Barrier::raise_prices)
+      .def("elastic_violation", &Barrier::elastic_violation)
       .def("set_equality_multipliers",
            [](Barrier& b, handle y) { b.set_equality_multipliers(View(y, b.size())); })
       .def("read_multipliers",
@@ -109,8 +118,8 @@ void bind_barrier(nb::module_& module) {
       .def("slope", [](Barrier& b, handle gradient,
                        double mu) { return b.slope(View(gradient, b.variables()), mu); })
       .def("try_point",
-           [](Barrier& b, handle values, double alpha, double keep) {
-             return b.try_point(View(values, b.size()), alpha, keep);
+           [](Barrier& b, handle values, double alpha, double mu, double keep) {
+             return b.try_point(View(values, b.size()), alpha, mu, keep);
            })
       .def("accept", &Barrier::accept)
       .def("temper_multipliers",
@@ -132,7 +141,7 @@ void bind_barrier(nb::module_& module) {
 void bind_scales(nb::module_& module) {
   nb::class_<Scales>(module, "Scales")
       .def(nb::init<Residuals&>(), nb::keep_alive<1, 2>())
-      .def("restart", &Scales::restart)
+      .def("restart", [](Scales& s, handle factors) { s.restart(View(factors, s.model.size)); })
       .def(
           "measure_variables",
           [](Scales& s, handle values, double f, handle gradient, handle jacobian, handle bends) {
@@ -153,20 +162,22 @@ void bind_relative_errors(nb::module_& module) {
       .def(
           "measure",
           [](RelativeErrors& e, handle start, handle values, handle gradient, handle jacobian,
-             handle multipliers, handle hessian, double extent, double objective) {
+             handle multipliers, handle hessian, double least_unit) {
             const int n = e.model.n, size = e.model.size;
-            return e.measure(
+            e.measure(
                 View(start, size), View(values, size), View(gradient, n),
                 View(jacobian, e.model.pattern.count()), View(multipliers, size),
                 MaybeView(hessian, hessian.is_none() ? 0 : e.hessian_pattern.value().count()),
-                extent, objective);
+                least_unit);
           },
-          nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg(),
-          nb::arg())
-      .def("read_sizes", [](RelativeErrors& e, handle sizes, handle terms) {
-        copy_out(e.sizes, sizes);
-        copy_out(e.terms, terms);
-      });
+          nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg())
+      .def("read_sizes", [](RelativeErrors& e, handle sizes) { copy_out(e.sizes, sizes); })
+      .def_ro("feasibility", &RelativeErrors::feasibility)
+      .def_ro("optimality", &RelativeErrors::optimality)
+      .def_ro("objective_unit", &RelativeErrors::objective_unit)
+      .def_ro("feasibility_beyond_rounding", &RelativeErrors::feasibility_beyond_rounding)
+      .def_ro("optimality_beyond_rounding", &RelativeErrors::optimality_beyond_rounding)
+      .def_ro("largest_curvature", &RelativeErrors::largest_curvature);
 }
 
 }  // namespace

@@ -13,23 +13,24 @@ class RelativeErrors {
  public:
   // `hessian_upper` is None where the Hessian is not exact.
   RelativeErrors(Residuals& model, nb::handle hessian_upper);
-  // `start` has the stacked values at the start. `extent` is the largest scaled |x| so far, and
-  // `objective` a lower limit on the unit of f. `hessian` is null if there is none.
-  // Returns the relative error; the errors in the user's units without those that the rounding of
-  // x explains, as feasibility and optimality; and the unit of f.
-  std::tuple<double, double, double, double> measure(const double* start, const double* values,
-                                                     const double* gradient, const double* jacobian,
-                                                     const double* multipliers,
-                                                     const double* hessian, double extent,
-                                                     double objective);
+  // `start` has the stacked values at the start, and `least_unit` is a lower limit on the unit of
+  // f. `hessian` is that of the Lagrangian, or null if there is none.
+  void measure(const double* start, const double* values, const double* gradient,
+               const double* jacobian, const double* multipliers, const double* hessian,
+               double least_unit);
 
   Residuals& model;
   std::optional<Pattern> hessian_pattern;
   Vector sizes;  // stacked: of each variable, then of each row
-  Vector terms;  // the size of each entry of ∇L
+  double feasibility = 0, optimality = 0;
+  double objective_unit = 0;
+  // The errors in the model's units, without those that rounding explains.
+  double feasibility_beyond_rounding = 0, optimality_beyond_rounding = 0;
+  double largest_curvature = 0;  // on the diagonal of `hessian`, in scaled variables
 
  private:
-  Vector residuals_, curved_, diagonal_, largest_terms_;
+  void measure_curvature(const double* values, const double* hessian);
+  Vector curvature_terms_, diagonal_;
   std::vector<char> is_linear_;
 };
 

@@ -75,6 +75,12 @@ double Residuals::steepness(const double* gradient) const {
   return top;
 }
 
+double Residuals::gradient_sum(const double* gradient) const {
+  double sum = 0;
+  for (int j = 0; j < n; ++j) sum += lower[j] < upper[j] ? std::abs(gradient[j]) / weights[j] : 0.0;
+  return sum;
+}
+
 double Residuals::length(const double* step) const {
   double top = 0;
   for (int j = 0; j < n; ++j) top = worst(top, std::abs(step[j]) * weights[j]);
@@ -131,7 +137,7 @@ KktErrors Residuals::kkt_errors(const double* values, const double* gradient,
   double slope = 1;
   for (int j = 0; j < n; ++j) slope = std::max(slope, std::abs(gradient[j]));
   double residual = 0, stationarity = 0, imbalance = 0;
-  int weak_bounds = 0;
+  int weak_constraints = 0;
   for (int j = 0; j < n; ++j) {
     double sum = gradient[j], terms = std::abs(gradient[j]);
     for (int k = pattern.start[j]; k < pattern.start[j + 1]; ++k) {
@@ -148,7 +154,7 @@ KktErrors Residuals::kkt_errors(const double* values, const double* gradient,
     imbalance = std::max(imbalance, error * std::min(size, 1 / weights[j]));
     const bool is_tight =
         std::min(values[j] - lower[j], upper[j] - values[j]) * weights[j] < kTight;
-    weak_bounds += is_tight && lower[j] < upper[j] && std::abs(multipliers[j]) < kTight * slope;
+    weak_constraints += is_tight && lower[j] < upper[j] && std::abs(multipliers[j]) < kTight * slope;
     residual = worst(residual, error);
     if (!(error <= stationarity)) {
       stationarity = worst(stationarity, error / std::clamp(terms, 1.0, slope));
@@ -163,6 +169,9 @@ KktErrors Residuals::kkt_errors(const double* values, const double* gradient,
       feasibility = std::max(feasibility, excess / unit);
       weighted = std::max(weighted, excess / unit * std::max(1.0, weights[i]));
     }
+    if (i >= n && lower[i] < upper[i] && -excess * weights[i] < kTight) {
+      weak_constraints += std::abs(multipliers[i]) < kTight * slope;
+    }
     if (multipliers[i] == 0) continue;
     const double slack = multipliers[i] > 0 ? upper[i] - values[i] : values[i] - lower[i];
     const double price = std::abs(multipliers[i]);
@@ -173,7 +182,7 @@ KktErrors Residuals::kkt_errors(const double* values, const double* gradient,
   }
   const double top = worst(feasibility, worst(stationarity, complementarity));
   return {feasibility, stationarity, complementarity, top,        largest,
-          residual,    weighted,     imbalance,       weak_bounds};
+          residual,    weighted,     imbalance,       weak_constraints};
 }
 
 }  // namespace casadi_mp

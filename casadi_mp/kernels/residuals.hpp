@@ -30,6 +30,8 @@ class Residuals {
   double multiplier_norm(const double* multipliers) const;
   // The largest entry of a gradient, in scaled variables.
   double steepness(const double* gradient) const;
+  // The sum of its entries' magnitudes, without those of fixed variables.
+  double gradient_sum(const double* gradient) const;
   // The largest scaled entry of a step.
   double length(const double* step) const;
   // The slope of f; then for ψ and for cψ, the value now, the linear prediction and the rounding.

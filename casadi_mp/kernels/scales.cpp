@@ -22,8 +22,9 @@ Scales::Scales(Residuals& residuals)
       least_norms_(model.size),
       norms_(model.size) {}
 
-void Scales::restart() {
-  std::fill(small_.begin(), small_.end(), 1.0);
+void Scales::restart(const double* factors) {
+  given_.assign(factors, factors + model.size);
+  for (int j = 0; j < model.n; ++j) small_[j] = 1 / given_[j];
   std::fill(large_.begin(), large_.end(), 0.0);
   first_ = true;
   std::fill(least_norms_.begin(), least_norms_.end(), 0.0);
@@ -53,11 +54,11 @@ bool Scales::measure_variables(const double* values, double f, const double* gra
     double steepest = std::abs(gradient[j]), reach = steepest > 0 ? objective / steepest : 0.0;
     for (int k = pattern.start[j]; k < pattern.start[j + 1]; ++k) {
       const double entry = std::abs(jacobian[k]), magnitude = magnitudes[n + pattern.row[k]];
-      steepest = std::max(steepest, entry);
+      steepest = std::max(steepest, entry * given_[n + pattern.row[k]]);
       if (magnitude > reach * entry && entry > 0) reach = magnitude / entry;
     }
     const double range = model.upper[j] - model.lower[j];
-    in_doubt |= range > 0 && (steepest == 0 || steepest > kOddSlope);
+    in_doubt |= range > 0 && (steepest == 0 || steepest > kOddSlope * given_[j]);
     if (bends && bends[j] < kInfinity) {
       reach = reach > 0 ? std::min(reach, bends[j]) : bends[j];
       steepest = std::max(steepest, 1 / bends[j]);
@@ -73,9 +74,9 @@ bool Scales::measure_variables(const double* values, double f, const double* gra
   }
   common = common > kSmallest && kModerate * common < kAllSmall ? kModerate * common : 1.0;
   for (int j = 0; j < n; ++j) {
-    const double size = std::abs(values[j]);
-    const double scale = std::max({common * small_[j], std::min(1.0, size), size / kModerate,
-                                   large_[j] > 1 ? large_[j] : 0.0});
+    const double size = std::abs(values[j]), unit = 1 / given_[j];
+    const double scale = std::max({common * small_[j], std::min(unit, size), size / kModerate,
+                                   large_[j] > unit ? large_[j] : 0.0});
     model.weights[j] = 1 / scale;
     magnitudes[j] = objective;
   }
@@ -99,7 +100,7 @@ void Scales::measure_rows(const double* values, const double* jacobian) {
     // A row that is flat here is measured by its violation, or by the slopes that it had before.
     const double excess = std::max(model.lower[i] - values[i], values[i] - model.upper[i]);
     double norm = std::max({norms_[i], excess / far, least_norms_[i]});
-    if (norm < kSmallest) norm = 1;
+    if (norm < kSmallest) norm = 1 / given_[i];
     least_norms_[i] = std::max(least_norms_[i], kFadedNorm * norm);
     model.weights[i] = 1 / norm;
   }

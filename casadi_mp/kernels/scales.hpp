@@ -8,9 +8,9 @@ namespace casadi_mp {
 class Scales {
  public:
   explicit Scales(Residuals& model);
-  // Forgets the points seen so far.
-  void restart();
-  // A variable has the scale 1 unless it is large, or all evidence says that it is small.
+  // Forgets the points seen so far. The user's stacked `factors` act as a change of units.
+  void restart(const double* factors);
+  // A variable keeps the user's scale unless it is large, or all evidence says that it is small.
   // `bends` is null, or has the move of each variable over which the model bends. Returns whether
   // the slopes are so odd, or so silent, that `bends` are worth their cost.
   bool measure_variables(const double* values, double f, const double* gradient,
@@ -24,6 +24,7 @@ class Scales {
   Residuals& model;
 
  private:
+  Vector given_;  // the user's factors
   Vector small_;  // the least scale that the evidence has allowed each variable
   Vector large_;  // the scale that its range and its slopes at the first point suggest
   bool first_ = true;

@@ -71,8 +71,29 @@ class Options:
     )
     maximize: bool = _option(False, "Maximise the objective. The multipliers change sign.")
 
+    stopping_test: str = _choice(
+        "Our KKT test, or the one that IPOPT documents, as under `as_ipopt`.", "kkt", "ipopt"
+    )
+    dual_inf_tol: float = _option(1.0, "Largest unscaled ‖∇L‖∞ of a solution.", above=0)
+    compl_inf_tol: float = _option(1e-4, "Largest unscaled complementarity of a solution.", above=0)
+    acceptable_constr_viol_tol: float = _option(
+        1e-2, "Largest unscaled violation of an acceptable point.", above=0
+    )
+    acceptable_dual_inf_tol: float = _option(
+        1e10, "Largest unscaled ‖∇L‖∞ of an acceptable point.", above=0
+    )
+    acceptable_compl_inf_tol: float = _option(
+        1e-2, "Largest unscaled complementarity of an acceptable point.", above=0
+    )
+    acceptable_obj_change_tol: float = _option(
+        1e20, "Largest relative change of f in the step to an acceptable point.", at_least=0
+    )
+    nlp_scaling_max_gradient: float = _option(
+        100.0, "The test scales down each function whose first gradient is larger.", above=0
+    )
+
     nlp_scaling_method: str = _choice(
-        "Automatic scales for the objective and rows, or only those that are given.",
+        "Automatic scales on top of those that are given, or with `none` only the latter.",
         "gradient-based",
         "user-scaling",
         "none",
@@ -165,6 +186,17 @@ class Options:
 
 
 SPECS: dict[str, Spec] = {option.name: option.metadata["spec"] for option in fields(Options)}
+
+# These belong to `stopping_test="ipopt"`. With our own test they are ignored like IPOPT's others.
+IPOPT_TEST_OPTIONS = (
+    "dual_inf_tol",
+    "compl_inf_tol",
+    "acceptable_constr_viol_tol",
+    "acceptable_dual_inf_tol",
+    "acceptable_compl_inf_tol",
+    "acceptable_obj_change_tol",
+    "nlp_scaling_max_gradient",
+)
 
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {},

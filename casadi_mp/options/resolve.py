@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from casadi_mp.options.declaration import PRESETS, SPECS, Options, Spec
+from casadi_mp.options.declaration import IPOPT_TEST_OPTIONS, PRESETS, SPECS, Options, Spec
 from casadi_mp.options.ipopt_habits import IPOPT_ONLY
 
 _PACKAGES = ("casadi_mp", "pyomo_plugin", "casadi", "pyomo")
@@ -25,7 +25,9 @@ def resolve_options(given: Mapping[str, Any], also_ignored: Sequence[str] = ()) 
     """Raises ValueError for an unknown name or a bad value. IPOPT's options give one warning."""
     values, ignored = {}, list(also_ignored)
     for name, value in given.items():
-        if name in SPECS:
+        if name in IPOPT_TEST_OPTIONS and given.get("stopping_test") != "ipopt":
+            ignored.append(name)
+        elif name in SPECS:
             values[name] = _checked(name, SPECS[name], value)
         elif name in IPOPT_ONLY:
             ignored.append(name)

@@ -19,7 +19,7 @@ from casadi_mp._kernels import (
     WorkingSet,
     largest,
 )
-from casadi_mp.arrays import TINY, Mask, Pattern, Vector
+from casadi_mp.arrays import TINY, Pattern, Vector
 from casadi_mp.qp.convexify import MOST_SHIFTS, ShiftSearch
 from casadi_mp.qp.general import GeneralSolvers
 from casadi_mp.qp.program import Qp, QpSolution
@@ -36,8 +36,6 @@ _EARLY_STEP = 1e-2  # times the size of x
 _FIRST_STIFFNESS, _STIFFNESS_GROWTH, _GREATEST_STIFFNESS = 0.1, 10.0, 1e3
 # KKT errors of an answer that rung 1 cannot finish: at which to stop looking, and to refuse it.
 _GOOD_ENOUGH, _USABLE = 1e-9, 1e-5
-_FLAT = 1e-8  # a shift, per typical curvature, that only cures rounding
-_ACCURACY = 1e-10
 _CLIMB_FACTORISATIONS = 30  # about what a general solver costs
 
 
@@ -134,17 +132,6 @@ class QpLadder:
         correction = np.empty(self.n)
         self._working_set.correct(values, correction)
         return correction
-
-    def held_step(self, qp: Qp, held: Mask, force: Vector, target: Vector) -> Vector | None:
-        """The solution of `kkt` with the `held` constraints. None if H is not convex on them."""
-        self.load_matrices(qp)
-        softness, step = np.where(held, 0.0, np.inf), np.empty(self.n)
-        if not any(
-            self.kkt.factor(softness, shift) for shift in (0.0, _FLAT * self.kkt.shift_unit)
-        ):
-            return None
-        self.kkt.solve(force, target, step, np.empty(self.size), _ACCURACY)
-        return step
 
     def curvature_along(self, step: Vector) -> tuple[float, float]:
         """pᵀHp / pᵀMp, and pᵀMp, for the metric M."""

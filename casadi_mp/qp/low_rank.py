@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from casadi_mp.arrays import Mask, Pattern, Vector
+from casadi_mp.arrays import Pattern, Vector
 from casadi_mp.qp.ladder import QpLadder
 from casadi_mp.qp.program import Qp, QpSolution
 
@@ -64,11 +64,6 @@ class LowRankLadder(QpLadder):
 
     def correct(self, values: Vector) -> Vector:
         return super().correct(self._lift(values))[: self._variables]
-
-    def held_step(self, qp: Qp, held: Mask, force: Vector, target: Vector) -> Vector | None:
-        lifted = self._lift(held.astype(float), 0.0, 1.0) > 0
-        step = super().held_step(qp, lifted, np.pad(force, (0, self._rank)), self._lift(target))
-        return None if step is None else step[: self._variables]
 
     def curvature_along(self, step: Vector) -> tuple[float, float]:
         added = step @ self._basis.reshape(len(step), self._rank)

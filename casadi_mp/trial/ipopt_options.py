@@ -59,7 +59,7 @@ class Translated(NamedTuple):
 
 def translate(ipopt: Mapping[str, Any]) -> Translated:
     """`ipopt` are the options in effect."""
-    rest = dict(ipopt)
+    rest = {"stopping_test": "ipopt", **ipopt}
     if rest.pop("suppress_all_output", "no") == "yes":
         rest |= {"print_level": 0, "output_file": ""}
     appends = rest.pop("file_append", "no") == "yes"

@@ -10,20 +10,24 @@ from casadi_mp.algorithm.iterate.model import Point
 from casadi_mp.algorithm.iterate.state import INTERIOR, State, Step
 from casadi_mp.arrays import Vector
 
-_PULL = 1e-5  # towards a lone bound, from which the logarithm alone would push x for ever
-# Sides are widened by this times μ, so that a model whose constraints pin a variable to its bound
-# has an interior too. The model is still evaluated inside the true bounds.
-_WIDENING = 1e-6
-_KEPT_GAP = 0.1  # a row's room replaces its gap unless it is a smaller share of it than this
-_PRODUCT_SPREAD = 1e10  # how far a gap times its multiplier may be from μ
-_SOLVED_WITHIN = 30.0  # times μ: the error at which a barrier problem counts as solved
-_MU_CUT, _MU_POWER = 0.2, 1.5
-_LEAST_MU = 1e-3  # times tol, in the units of the model and of the objective alike
-# The unit of f is raised when its slope has outgrown it so far: by at most so much, and so often.
+# A linear term of this weight keeps the logarithm of a lone bound from pushing x for ever.
+_LINEAR_DAMPING = 1e-5  # κ_d of Wächter and Biegler (2006)
+# Bounds are relaxed by this times μ, so that a model whose rows pin a variable to its bound has an
+# interior too. The model is still evaluated inside the true bounds.
+_RELAXATION = 1e-6
+_SLACK_RESET = 0.1  # A row's own value replaces its slack, unless it is below this share of it.
+_PRODUCT_SPREAD = 1e10  # A slack times its multiplier stays within this factor of μ (their κ_Σ).
+# A barrier problem is solved at an error of μ times these: as a rule, where it is elastic, and
+# after a step on negative curvature, since a small μ is slow to leave such a region.
+_SOLVED_WITHIN, _SOLVED_IF_ELASTIC, _SOLVED_IF_SHIFTED = 30.0, 10.0, 5.0
+_MU_FACTOR, _MU_POWER = 0.2, 1.5  # μ falls by this factor, or to this power (their κ_μ and θ_μ).
+# μ falls at once as far as the first value times `tol`, and then slowly by the second factor.
+_FINAL_MU, _BELOW_FINAL_MU = 1e-3, 1e-4
+# The unit of f is raised when ‖∇f‖ has outgrown it by this factor: by at most so much, so often.
 _OUTGROWN, _LARGEST_RAISE, _MOST_RAISES = 100.0, 1e4, 3
-_WILD_MULTIPLIER = 1e3  # a fitted one above this, in scaled units, is worse than none
-_ROUNDING_STEP = 1e-10  # relative to x; after it, only rounding keeps the error up
-_TERMS_SHARE = 1e-2  # an entry of ∇L is judged against this share of its terms, if that is large
+_LARGEST_FIT = 1e3  # A fitted multiplier above this, in scaled units, is worse than none.
+_ROUNDING_STEP = 1e-10  # After a step this short beside x, only rounding keeps the error up.
+_TERMS_SHARE = 1e-2  # An entry of ∇L is judged against this share of its terms, if that is large.
 
 
 class BarrierProblem:
@@ -32,13 +36,16 @@ class BarrierProblem:
     def __init__(self, state: State, point: Point, level: float) -> None:
         self._state, self.level = state, level
         self.unit = state.model.residuals.steepness(point.gradient) or state.scaling.slope
-        self.kernel = Barrier(state.ladder.kkt, state.model.residuals, point.values, _PULL)
-        self.kernel.rescale(_WIDENING * min(1.0, level))
+        self.kernel = Barrier(
+            state.ladder.kkt, state.model.residuals, point.values, _LINEAR_DAMPING
+        )
+        self.kernel.rescale(_RELAXATION * min(1.0, level))
         self.filter = Filter(self.unit)
         self._raises_left = _MOST_RAISES
         self.violation = self.merit = 0.0  # ψ and the barrier function at the iterate
         self.is_stagnant = self._slow_before = False  # two steps, or one, have not halved the error
-        self._error = np.inf
+        self.error = np.inf  # of the barrier problem's KKT conditions, scaled
+        self.is_solved = False
         self.floors: Vector | None = None  # lower bounds of x, above the model's, while infeasible
 
     def set_floors(self, floors: Vector) -> None:
@@ -48,12 +55,11 @@ class BarrierProblem:
     def drop_floors(self) -> None:
         model, self.floors = self._state.model, None
         self.kernel.set_floors(model.lower[: model.n])
-        self.rest_at(self._state.point)
-        self.filter.clear()
+        self.restart_filter(self._state.point)
 
     @property
     def _least_level(self) -> float:
-        return _LEAST_MU * self._state.options.tol * min(1.0, 1 / self.unit)
+        return _FINAL_MU * self._state.options.tol * min(1.0, 1 / self.unit)
 
     @property
     def mu(self) -> float:
@@ -61,8 +67,8 @@ class BarrierProblem:
 
     def judge(self, point: Point, alpha: float) -> tuple[float, float]:
         """ψ and the barrier function at `point`, which lies at `alpha` on the arc."""
-        violation, term = self.kernel.try_point(point.values, alpha, _KEPT_GAP)
-        return violation, point.f + self.mu * term
+        violation, term = self.kernel.try_point(point.values, alpha, self.mu, _SLACK_RESET)
+        return violation, point.f + term
 
     def accept(self, judged: tuple[float, float], alpha: float, dual_length: float) -> None:
         """Move to the point that was judged last."""
@@ -72,11 +78,15 @@ class BarrierProblem:
     def rest_at(self, point: Point) -> None:
         self.accept(self.judge(point, 0.0), 0.0, 0.0)
 
+    def restart_filter(self, point: Point) -> None:
+        """After a change of the problem, which makes the filter's pairs meaningless."""
+        self.rest_at(point)
+        self.filter.clear()
+
     def move_to(self, step: Step) -> None:
         """Go on from a point that some other kind of step has found."""
         self.kernel.start_warm(step.point.values, step.multipliers, self.mu, self.unit)
-        self.rest_at(step.point)
-        self.filter.clear()
+        self.restart_filter(step.point)
 
     def multipliers(self) -> Vector:
         multipliers = np.empty(self._state.model.size)
@@ -94,7 +104,7 @@ class BarrierProblem:
         fitted = state.least_squares.solve(
             point.jacobian, state.scaling.metric, softness, force, 0 * of_sides
         )[1]
-        if largest(fitted[n:] / state.scaling.weights[n:]) < _WILD_MULTIPLIER * self.unit:
+        if largest(fitted[n:] / state.scaling.weights[n:]) < _LARGEST_FIT * self.unit:
             self.kernel.set_equality_multipliers(fitted)
 
     def step_to(self, kind: str, point: Point) -> Step:
@@ -103,37 +113,52 @@ class BarrierProblem:
         multipliers = self.multipliers() if has_slope else np.zeros(len(point.values))
         return Step(kind, point, multipliers, phase=INTERIOR)
 
-    def lower_mu(self, point: Point) -> None:
-        """Measure the iterate, and lower μ if it is solved well enough for the present one."""
-        self._follow_slope(point)
-        level, error = self.level, self._measure(point)
-        self.is_stagnant = error > self._error / 2 and self._slow_before
-        self._slow_before, self._error = error > self._error / 2, error
-        last, size = self._state.last, self._state.size
-        if self.is_stagnant and last.alpha == 1 and last.length <= _ROUNDING_STEP * size:
-            error = min(error, _SOLVED_WITHIN * level)
-        while error <= _SOLVED_WITHIN * level and level > self._least_level:
-            level = min(_MU_CUT * level, level**_MU_POWER)
-        level = max(level, self._least_level)
+    def measure(self) -> None:
+        """Call it at each iterate, before Step 2."""
+        state, last = self._state, self._state.last
+        self._follow_slope(state.point)
+        error = self._measure(state.point)
+        self.is_stagnant = error > self.error / 2 and self._slow_before
+        self._slow_before, self.error = error > self.error / 2, error
+        is_rounding = last.alpha == 1 and last.length <= _ROUNDING_STEP * state.size
+        self.is_solved = error <= self._tolerance(self.level) or (self.is_stagnant and is_rounding)
+
+    def _tolerance(self, level: float) -> float:
+        if self._state.last.shift:
+            return _SOLVED_IF_SHIFTED * level
+        return (_SOLVED_IF_ELASTIC if self.kernel.is_elastic else _SOLVED_WITHIN) * level
+
+    def lower_mu(self) -> None:
+        """Lower μ for as long as the iterate solves its problem well enough."""
+        if not self.is_solved:
+            return
+        level, least = self.level, self._least_level
+        if level <= least:  # and yet the KKT test fails
+            level = max(_MU_FACTOR * level, _BELOW_FINAL_MU * least)
+        while level > least and (level == self.level or self.error <= self._tolerance(level)):
+            level = max(min(_MU_FACTOR * level, level**_MU_POWER), least)
         if level < self.level:
-            self.level = level
-            self.kernel.rescale(_WIDENING * min(1.0, level))
-            self.rest_at(point)
+            self.set_level(level)
             self.filter.narrow(self.violation)
-            self._measure(point)
+
+    def set_level(self, level: float) -> None:
+        self.level = level
+        self.kernel.rescale(_RELAXATION * min(1.0, level))
+        self.restart_filter(self._state.point)
+        self._measure(self._state.point)
 
     def _follow_slope(self, point: Point) -> None:
         """A start near the free minimum of f says nothing of its slope on the feasible set."""
         slope = self._state.model.residuals.steepness(point.gradient)
         if (
             self._raises_left
+            and not self.kernel.is_elastic
             and self.violation > self.filter.small_violation
             and slope > _OUTGROWN * self.unit
         ):
             self._raises_left -= 1
             self.unit = self.filter.unit = min(slope, _LARGEST_RAISE * self.unit)
-            self.filter.clear()
-            self.rest_at(point)
+            self.restart_filter(point)
 
     def _measure(self, point: Point) -> float:
         return self.kernel.measure(

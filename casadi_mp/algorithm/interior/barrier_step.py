@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from casadi_mp._kernels import largest
 from casadi_mp.algorithm.interior.barrier_problem import BarrierProblem
 from casadi_mp.algorithm.interior.filter_search import FilterSearch
 from casadi_mp.algorithm.iterate.state import State, Step
@@ -13,26 +14,33 @@ from casadi_mp.algorithm.safeguards.guarded_search import LONG_STEP
 from casadi_mp.arrays import Vector
 from casadi_mp.qp.convexify import MOST_SHIFTS
 
-_FIRST_SHIFT = 1e-4  # in units of the objective
-_FIRST_GROWTH, _GROWTH, _DECAY = 100.0, 8.0, 3.0  # of the shift
-_ACCURACY = 1e-8  # of the linear solves
-# Relative errors that call for a more careful factorisation: always, and after a step in vain.
-# Where rows are dependent, the regularisation that causes them is what keeps the multipliers small.
-_BAD_SOLVE, _POOR_SOLVE = 1e-2, 1e-7
-_UNMET_SHARE = 0.1  # of the violation that a Newton step may leave in the linearised rows
-_UNMET_PER_LENGTH = 1e-5  # and what it may leave besides, for each unit of its length
-_LEAST_FRACTION = 0.99  # of the way to the boundary
-# Centring is tried below this step length. It aims this much further, with products within this
-# factor of μ, and is kept if it gains this factor.
+# The inertia correction of Wächter and Biegler (2006): the first shift in units of f, its growth
+# the first time and later, and its decay from one iterate to the next.
+_FIRST_SHIFT, _FIRST_GROWTH, _GROWTH, _DECAY = 1e-4, 100.0, 8.0, 3.0
+# The accuracy asked of a linear solve, and the error that calls for more precision. Where rows are
+# dependent and not elastic, the regularisation behind that error keeps the multipliers small.
+_USUAL_ACCURACY = 1e-8, 1e-2
+_ACCURACY_IF_STAGNANT, _ACCURACY_IF_STAGNANT_AND_ELASTIC = (1e-8, 1e-7), (1e-13, 1e-11)
+# A Newton step may leave this share of the violation in the linearised rows, and the second value
+# for each unit of its length.
+_UNMET_SHARE, _UNMET_PER_LENGTH = 0.1, 1e-5
+_FRACTION_TO_BOUNDARY = 0.99  # A step goes at most this far towards a bound while μ is large.
+# Gondzio's corrector is tried below this step length. It aims at that times the second value plus
+# the third, and at products within the fourth factor of μ. It is kept if it gains the fifth factor.
 _CENTRED_BELOW, _CENTRING_STRETCH, _CENTRING_REACH = 0.7, 1.5, 0.3
 _CENTRING_SPREAD, _CENTRING_GAIN = 10.0, 1.1
-_RUNAWAY = 1e4  # times the size of x
-_SHORTEST = 1e-7  # α
-# The search is jammed after so many steps in a row that are shorter than this. Step 3 then takes
-# over. Near feasibility, where curvature is the usual cause, a few full steps are taken on trust.
-_MOST_LEAPS = 3
-_JAMS = ((2, 1e-3), (6, 3e-2))
-_JAMS_WITHOUT_OBJECTIVE = ((2, 0.1),)
+_RUNAWAY = 1e4  # H is shifted if f alone makes p this many times as long as x.
+# In the elastic problem, a search that cuts α below this sets a trust radius: the second value
+# times its step, but at least the third times the last radius.
+_POOR_STEP, _RADIUS_PER_STEP, _LEAST_RADIUS_SHARE = 0.2, 4.0, 0.1
+_SHORTEST = 1e-7  # The search fails below this α.
+# Near feasibility, so many steps in a row below such an α are taken for the Maratos effect.
+_SHORT_RUNS = ((2, 1e-3), (6, 3e-2))
+_MOST_NONMONOTONE_STEPS = 3  # So often, a step after such a run skips the filter.
+# Whole steps drift along a flat direction if they change f by less than the first share, leave the
+# second share of the violation, and that is the third factor above the stationarity.
+_FLAT_CHANGE, _DRIFT_SHARE, _DRIFT_DOMINANCE = 1e-5, 0.3, 10.0
+_LARGEST_DRIFT_SHIFT = 1e-4  # H is then shifted by the violation, up to this, in units of f.
 
 
 class BarrierStep:
@@ -40,74 +48,103 @@ class BarrierStep:
         self._state, self._problem, self._kernel = state, problem, problem.kernel
         self._last_shift = 0.0  # the last that was not zero
         self._was_full = False  # whether the last step was a whole, unshifted Newton step
-        self._lengths: list[float] = []  # α of the steps since the last jam
-        self._is_jammed, self._leaps_left = False, _MOST_LEAPS
+        self._lengths: list[float] = []  # α of the latest steps near feasibility
+        self._nonmonotone_steps_left = _MOST_NONMONOTONE_STEPS
+        self._radius = self._last_f = self._last_feasibility = math.inf
 
     def take(self) -> Step | None:
-        state, problem, point = self._state, self._problem, self._state.point
-        is_jammed, self._is_jammed = self._is_jammed, False
-        if is_jammed:
-            self._lengths.clear()
-            if problem.violation > problem.filter.small_violation or not self._leaps_left:
-                return None
-            self._leaps_left -= 1
-            problem.filter.clear()
-        problem.lower_mu(point)
-        hessian = state.hessian.values(point, problem.multipliers())
+        state, problem = self._state, self._problem
+        is_nonmonotone = self._is_nonmonotone()
+        hessian = state.hessian.values(state.point, problem.multipliers())
         state.ladder.load_matrices(subproblem(state, hessian))
         direction = np.empty(state.model.n)
-        shift, self._was_full = self._solve(direction), False
-        if shift is not None:
-            shift = self._reined_in(direction, shift)
-        if shift is None:
+        shift, self._was_full = self._solve(direction, self._shift_against_drift()), False
+        if shift is None or (shift := self._shortened(direction, shift)) is None:
             return None
-        fraction = max(_LEAST_FRACTION, 1 - problem.level)
+        fraction = max(_FRACTION_TO_BOUNDARY, 1 - problem.level)
         dual_length = self._centre(fraction)
         self._kernel.read_step(direction)
-        step = FilterSearch(state, problem, direction, fraction, dual_length, is_jammed).run(
-            _SHORTEST
-        )
-        if step is not None:
+        search = FilterSearch(state, problem, direction, fraction, dual_length, is_nonmonotone)
+        if (step := search.run(_SHORTEST)) is not None:
             step.shift = shift
             self._was_full = step.alpha == dual_length == 1 and not shift
-            self._note_jam(step.alpha)
+            self._learn(step)
         return step
 
-    def _note_jam(self, alpha: float) -> None:
-        state, lengths = self._state, self._lengths
-        if not self._leaps_left and state.errors.weighted_feasibility <= state.options.tol:
-            return
-        lengths.append(alpha)
-        jams = _JAMS if largest(state.point.gradient) else _JAMS_WITHOUT_OBJECTIVE
-        self._is_jammed = any(
-            len(lengths) >= count and max(lengths[-count:]) < limit for count, limit in jams
-        )
+    def _is_nonmonotone(self) -> bool:
+        lengths = self._lengths
+        if not self._nonmonotone_steps_left or not any(
+            len(lengths) >= count and max(lengths[-count:]) < limit for count, limit in _SHORT_RUNS
+        ):
+            return False
+        self._nonmonotone_steps_left -= 1
+        lengths.clear()
+        self._problem.filter.clear()
+        return True
 
-    def _solve(self, direction: Vector, least_shift: float = 0.0) -> float | None:
+    def _learn(self, step: Step) -> None:
+        self._lengths.append(step.alpha)
+        if self._problem.violation > self._problem.filter.small_violation:
+            self._lengths.clear()
+        if self._kernel.is_elastic:
+            is_poor = step.alpha < _POOR_STEP and step.trials > 1
+            least = _LEAST_RADIUS_SHARE * min(self._radius, self._state.size)
+            taken = _RADIUS_PER_STEP * step.alpha * step.length
+            self._radius = max(taken, least if is_poor else 2 * self._radius)
+
+    def _shift_against_drift(self) -> float:
+        """Long steps that only the barrier asks for keep spoiling the curved rows."""
+        errors, f = self._state.errors, self._state.point.f
+        floor = max(self._state.options.tol, _DRIFT_DOMINANCE * errors.stationarity)
+        drifts = (
+            self._was_full
+            and abs(f - self._last_f) < _FLAT_CHANGE * abs(f)
+            and errors.feasibility > max(floor, _DRIFT_SHARE * self._last_feasibility)
+        )
+        self._last_f, self._last_feasibility = f, errors.feasibility
+        return drifts * self._problem.unit * min(errors.feasibility, _LARGEST_DRIFT_SHIFT)
+
+    def _solve(self, direction: Vector, least_shift: float) -> float | None:
         """Find the direction, and return the shift of H that it needed."""
-        is_stagnant = self._was_full and self._problem.is_stagnant
-        shift, allowed = self._convex_shift(least_shift), _POOR_SOLVE if is_stagnant else _BAD_SOLVE
+        accuracy, allowed = _USUAL_ACCURACY
+        if self._was_full and self._problem.is_stagnant:
+            is_elastic = self._kernel.is_elastic
+            accuracy, allowed = (
+                _ACCURACY_IF_STAGNANT_AND_ELASTIC if is_elastic else _ACCURACY_IF_STAGNANT
+            )
+        shift = self._convex_shift(least_shift)
         kkt, care = self._state.ladder.kkt, self._state.ladder.kkt.care
         while shift is not None:
-            error = self._kernel.aim(self._problem.mu, _ACCURACY)
+            error = self._kernel.aim(self._problem.mu, accuracy)
             self._kernel.read_step(direction)
             is_accurate = error <= allowed and self._meets_rows(direction)
             if is_accurate or not kkt.take_more_care():
                 if not is_accurate:
                     kkt.care = care  # the rows are inconsistent here, and may not be later
-                return shift if np.isfinite(error) else None
+                return shift if math.isfinite(error) else None
             shift = self._convex_shift(shift)
         return None
 
-    def _reined_in(self, direction: Vector, shift: float) -> float | None:
-        """Shift H if the objective sends p far off along a flat direction."""
+    def _shortened(self, direction: Vector, shift: float) -> float | None:
+        """Shift H further if the objective sends p far off along a flat direction."""
         state = self._state
-        length = state.model.residuals.length(direction)
-        fall = -self._kernel.slope(state.point.gradient, self._problem.mu)
-        if length <= _RUNAWAY * state.size or not fall > 0:
-            return shift
-        square = float(direction**2 @ state.scaling.metric)
-        return self._solve(direction, max(shift, fall / square * length / (LONG_STEP * state.size)))
+        for _ in range(2):
+            length = state.model.residuals.length(direction)
+            is_runaway = length > _RUNAWAY * state.size
+            if not (is_runaway or (self._kernel.is_elastic and length > 2 * self._radius)):
+                break
+            fall = -self._kernel.slope(state.point.gradient, self._problem.mu)
+            if not fall > 0:
+                break
+            wanted = min(
+                LONG_STEP * state.size, self._radius if self._kernel.is_elastic else math.inf
+            )
+            curvature = fall / float(direction**2 @ state.scaling.metric)
+            larger = self._solve(direction, shift + curvature * (length / wanted - 1))
+            if larger is None or not self._kernel.is_elastic:
+                return larger
+            shift = larger
+        return shift
 
     def _convex_shift(self, shift: float) -> float | None:
         """Factor with the least of a few shifts, from `shift` on, that gives the right inertia."""
@@ -134,15 +171,19 @@ class BarrierStep:
 
     def _centre(self, fraction: float) -> float:
         """Lengthen a step that a few sides block. Returns the dual step length."""
-        kernel = self._kernel
+        kernel, problem, gradient = self._kernel, self._problem, self._state.point.gradient
         primal, dual = kernel.reach(fraction)
         if min(primal, dual) >= _CENTRED_BELOW:
             return dual
+        # Near feasibility the step must still descend, or nothing would stop f from rising.
+        must_descend = problem.violation <= problem.filter.small_violation
+        limit = max(0.0, kernel.slope(gradient, problem.mu)) if must_descend else math.inf
         aimed = [min(1.0, _CENTRING_STRETCH * each + _CENTRING_REACH) for each in (primal, dual)]
-        kernel.centre(self._problem.mu, _CENTRING_SPREAD, aimed[0], aimed[1], _ACCURACY)
+        kernel.centre(problem.mu, _CENTRING_SPREAD, aimed[0], aimed[1], _USUAL_ACCURACY[0])
         new_primal, new_dual = kernel.reach(fraction)
         gains = new_primal * new_dual >= _CENTRING_GAIN * primal * dual
-        if gains and _CENTRING_GAIN * new_primal >= primal:
+        is_longer = gains and _CENTRING_GAIN * new_primal >= primal
+        if is_longer and (not must_descend or kernel.slope(gradient, problem.mu) < limit):
             return new_dual
         kernel.undo_centring()
         return dual

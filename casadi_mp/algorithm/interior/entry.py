@@ -22,6 +22,7 @@ _SYMMETRY_BREAKING = 1e-2  # the size of the uneven nudge that a central start g
 _LINKING = 5.0  # a linking variable is in so many times the mean number of rows
 _LIFT = 10.0  # of its distance from its lower bound, or of its scale
 _NEAR = 1e-3  # the scaled KKT error below which the iterate is worth keeping
+_NEAR_STATIONARITY = 0.5  # and its error beside the terms of ∇L, which a tiny x cannot hide
 _LEAST_WARM_LEVEL = 1e-9
 
 
@@ -32,31 +33,25 @@ def cold(state: State, start: Point) -> Entry | None:
 
 
 def central(state: State, start: Point) -> Entry | None:
-    """Further inside, and with a large μ."""
-    model, units = state.model, _units_at(state, start)
-    x = nudged(model, start.x, _SYMMETRY_BREAKING, units)
-    x = moved_inside(model, x, (_CENTRAL_PUSH, _CENTRAL_PUSH), units)
-    return _enter_at(state, x, _CENTRAL_LEVEL, _CENTRAL_PUSH)
-
-
-def lifted(state: State, start: Point) -> Entry | None:
-    """With the linking variables raised, and kept up until the rows are met. None without any.
+    """Further inside, with a large μ, and with the linking variables raised until the rows are met.
 
     A free final time is in every row of the dynamics. If its start is too short, the violation
     falls fastest as it goes to 0, and has a local minimum there.
     """
-    model = state.model
-    lower, upper = model.lower[: model.n], model.upper[: model.n]
-    jacobian = model.structure.jacobian
+    model, units = state.model, _units_at(state, start)
+    lower, upper, jacobian = (
+        model.lower[: model.n],
+        model.upper[: model.n],
+        model.structure.jacobian,
+    )
     is_linking = np.diff(jacobian.column_start) > _LINKING * jacobian.count / max(model.n, 1)
     is_linking &= (-np.inf < lower) & (lower < upper)
-    if not is_linking.any():
-        return None
-    units = _units_at(state, start)
-    x = moved_inside(model, start.x, (_PUSH, _GENTLE_PUSH), units)
+    x = nudged(model, start.x, _SYMMETRY_BREAKING, units)
+    x = moved_inside(model, x, (_CENTRAL_PUSH, _CENTRAL_PUSH), units)
     gaps = np.minimum(_LIFT * np.maximum(x - lower, units), (upper - lower) / 2)
     x = np.where(is_linking, np.maximum(x, lower + gaps), x)
-    return _enter_at(state, x, _LEVEL, _PUSH, np.where(is_linking, lower + gaps / _LIFT, lower))
+    floors = np.where(is_linking, lower + gaps / _LIFT, lower) if is_linking.any() else None
+    return _enter_at(state, x, _CENTRAL_LEVEL if floors is None else _LEVEL, _CENTRAL_PUSH, floors)
 
 
 def _units_at(state: State, start: Point) -> Vector:
@@ -80,7 +75,7 @@ def _enter_at(
 
 
 def is_near_a_solution(state: State) -> bool:
-    return _scaled_error(state) <= _NEAR
+    return _scaled_error(state) <= _NEAR and state.errors.stationarity < _NEAR_STATIONARITY
 
 
 def warm(state: State) -> Entry:
@@ -92,7 +87,7 @@ def warm(state: State) -> Entry:
 
 def _scaled_error(state: State) -> float:
     errors = state.errors
-    return max(errors.weighted_feasibility, errors.imbalance / state.scaling.slope)
+    return max(errors.weighted_feasibility, errors.objective_error / state.scaling.slope)
 
 
 def _begin(problem: BarrierProblem, point: Point) -> Entry:

@@ -45,7 +45,7 @@ class Filter:
     def allows(self, violation: float, merit: float) -> bool:
         if not (violation < self._ceiling and merit < math.inf):
             return False
-        return all(violation <= pair[0] or merit <= pair[1] for pair in self._pairs)
+        return all(violation < pair[0] or merit <= pair[1] for pair in self._pairs)
 
     def aims_at_merit(self, violation: float, slope: float, alpha: float) -> bool:
         """Whether the iterate is so nearly feasible that the step must lower the merit."""
@@ -62,5 +62,5 @@ class Filter:
             improves = trial[1] <= now[1] + _ARMIJO * alpha * slope
         else:
             violation, merit = self._beyond(*now)
-            improves = trial[0] <= violation or trial[1] <= merit
+            improves = trial[0] < violation or trial[1] <= merit
         return improves and self.allows(*trial)

@@ -19,6 +19,7 @@ _CORRECTION_GAIN = 0.99  # of ψ, for a further correction
 _LONGEST_BEND = 1.0  # α²‖p̃‖ over α‖p‖, beyond which backtracking follows the line instead
 _WILD_IMBALANCE = 3.0  # new multipliers that make ∇L this much larger than it need be are tempered
 _TEMPERED_ABOVE = 1e-3  # step length, relative to x; after shorter steps Newton's are trusted
+_LONGEST_DUAL_STEP = 3.0  # The multipliers of elastic rows take at most this many times α.
 _NEGLIGIBLE = 1e-14  # a step length, relative to x, that the filter cannot judge
 
 
@@ -98,7 +99,10 @@ class FilterSearch(Search):
             return None
         if not problem.filter.aims_at_merit(self._now[0], self._slope, alpha):
             problem.filter.add(*self._now)
-        problem.accept(self._judged, alpha, self._dual_length)
+        dual_length = self._dual_length
+        if problem.kernel.is_elastic:
+            dual_length = min(dual_length, _LONGEST_DUAL_STEP * alpha)
+        problem.accept(self._judged, alpha, dual_length)
         if alpha * self._length > _TEMPERED_ABOVE * state.size:
             problem.kernel.temper_multipliers(
                 trial.gradient, trial.jacobian, alpha, _WILD_IMBALANCE

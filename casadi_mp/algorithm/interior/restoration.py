@@ -42,6 +42,9 @@ class Restoration:
     def __init__(self, state: State, problem: BarrierProblem) -> None:
         self._state, self._problem = state, problem
         self.is_done = self.is_stationary = False
+        if problem.kernel.is_elastic:
+            problem.kernel.start_cold(state.point.values, problem.mu, _MOST_ROW_PUSH)
+            problem.restart_filter(state.point)
         problem.filter.add(problem.violation, problem.merit)
         enough = _ENOUGH if largest(state.point.gradient) else _ENOUGH_WITHOUT_OBJECTIVE
         self._goal = enough * problem.violation
@@ -51,6 +54,11 @@ class Restoration:
         self._steps, self._last_squares = 0, math.inf
         self._knows_curvature = state.options.hessian_approximation == "exact"
         self._duals: Vector | None = None
+
+    @property
+    def gains_little(self) -> bool:
+        """Whether some step has promised less than the barrier's share of R."""
+        return self._share < _FIRST_SHARE
 
     def take(self) -> Step | None:
         state, objective, point = self._state, self.objective, self._state.point
@@ -75,7 +83,6 @@ class Restoration:
             self._share *= _SHARE_CUT
             self.is_stationary = self._share < _LEAST_SHARE
         if step is None or self.is_stationary:
-            self.is_stationary = self._share < _FIRST_SHARE
             return None
         growth = min(_MOST_DAMPING_GROWTH, 2.0 ** (step.trials - 1))
         self._damping *= growth if step.trials > 1 else 1 / _DAMPING_DECAY

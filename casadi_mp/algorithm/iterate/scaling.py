@@ -27,38 +27,35 @@ class Scaling:
                     f"Option '{name}' has {len(given)} entries; the model needs {size}."
                 )
         self._residuals, self._kernel = residuals, Scales(residuals)
-        self._given = np.concatenate(
+        self.given = np.concatenate(
             [options.x_scaling or np.ones(n), options.g_scaling or np.ones(m)]
         )
-        automatic = options.nlp_scaling_method == "gradient-based"
-        self._finds_variables = automatic and not options.x_scaling
-        self._finds_rows = automatic and m > 0 and not options.g_scaling
-        self._finds_slope = automatic and options.obj_scaling_factor == 1
+        # A script's `none` is meant for IPOPT's scaling, which then only the stopping test has.
+        self.is_automatic = options.nlp_scaling_method != "none" or options.stopping_test == "ipopt"
         self._given_slope = 1 / options.obj_scaling_factor
-        self.is_automatic = self._finds_variables or self._finds_rows
         self.weights = np.empty(n + m)  # of the stacked violations in ψ
         self.variables = self.weights[:n]  # factors that bring x to order 1
         self.metric = np.empty(n)  # their squares
 
     def forget(self) -> None:
         """Before a solve."""
-        self._residuals.set_weights(self._given)
+        self._residuals.set_weights(self.given)
 
     def start(self, model: Model, point: Point) -> None:
         self._model = model
         self.restart(point)
         self.slope = self._given_slope
-        if self._finds_slope:
-            self.slope = self._residuals.steepness(point.gradient) or 1.0
+        if self.is_automatic:
+            self.slope = self._residuals.steepness(point.gradient) or self.slope
 
     def renew(self, point: Point) -> None:
         self.measure(point)
         steepness = self._residuals.steepness(point.gradient)
-        if self._finds_slope and 0 < steepness < _WILD_START * self.slope:
+        if 0 < steepness < _WILD_START * self.slope:
             self.slope *= _WILD_START
 
     def restart(self, point: Point) -> None:
-        self._kernel.restart()
+        self._kernel.restart(self.given)
         if self.measure(point) and self._model.structure.hessian is not None:
             self.measure(point, self._bends(point))
 
@@ -67,10 +64,10 @@ class Scaling:
 
         True if its slopes leave the scales of the variables in doubt.
         """
-        in_doubt = self._finds_variables and self._kernel.measure_variables(
+        in_doubt = self.is_automatic and self._kernel.measure_variables(
             point.values, point.f, point.gradient, point.jacobian, bends
         )
-        if self._finds_rows:
+        if self.is_automatic:
             self._kernel.measure_rows(point.values, point.jacobian)
         self._residuals.read_weights(self.weights, self.metric)
         point.violation = self._residuals.violation(point.values)

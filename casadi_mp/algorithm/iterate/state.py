@@ -32,8 +32,8 @@ class KktErrors:
             self.violation,  # the largest, absolute
             self.residual,  # ‖∇L‖∞
             self.weighted_feasibility,  # feasibility, with small rows scaled up
-            self.imbalance,  # the largest scaled |∂L/∂x| or |multiplier·slack|, in units of f
-            self.weak_bounds,  # how many variables lie on a bound with no multiplier to speak of
+            self.objective_error,  # the largest scaled |∂L/∂x| or |multiplier·slack|, in units of f
+            self.weak_constraints,  # how many are active with no multiplier to speak of
         ) = measured
 
 

@@ -7,8 +7,8 @@ from casadi_mp.algorithm.paper.arc import ArmijoSearch
 from casadi_mp.algorithm.paper.first_order_step import FirstOrderStep
 from casadi_mp.algorithm.paper.multipliers import estimate_multipliers
 from casadi_mp.algorithm.paper.newton_step import NewtonStep
-from casadi_mp.algorithm.phases.patience import Patience
 from casadi_mp.algorithm.phases.phase import Phase
+from casadi_mp.algorithm.phases.work_budget import WorkBudget
 from casadi_mp.algorithm.safeguards.curvature_step import curvature_step
 from casadi_mp.algorithm.safeguards.elastic_step import ElasticStep
 from casadi_mp.algorithm.safeguards.guarded_search import GuardedSearch
@@ -21,10 +21,10 @@ _STATIONARY_WITH_STEP, _STATIONARY_WITHOUT_STEP = 1e-4, 1e-2
 
 
 class ActiveSetPhase(Phase):
-    def __init__(self, state: State, patience: Patience | None) -> None:
-        """Without `patience` it never gives up."""
+    def __init__(self, state: State, budget: WorkBudget | None) -> None:
+        """Without `budget` it never gives up."""
         options = state.options
-        self._state, self._patience = state, patience
+        self._state, self._budget = state, budget
         self._search = GuardedSearch if options.line_search == "safeguarded" else ArmijoSearch
         self._first_order = FirstOrderStep(state, self._search)
         self._uses_newton = options.method != "first-order"
@@ -39,7 +39,7 @@ class ActiveSetPhase(Phase):
 
     def newton_step(self) -> Step | None:
         elastic = self._elastic
-        if self._patience is not None and self._patience.has_run_out():
+        if self._budget is not None and self._budget.has_run_out():
             self.gives_up = True
         if self.gives_up or not self._uses_newton or (elastic is not None and elastic.is_busy):
             return None
@@ -49,10 +49,10 @@ class ActiveSetPhase(Phase):
         try:
             return self._newton.take(shortest)
         except OverAllowance:
-            self.gives_up = not (self._patience and self._patience.relents())
+            self.gives_up = not (self._budget and self._budget.extend())
         return None if self.gives_up else self.newton_step()
 
-    def first_order_step(self) -> Step | None:
+    def fallback_step(self) -> Step | None:
         try:
             step = self._elastic.take(self._newton.refused_length) if self._elastic else None
             return step or self._first_order.take()
@@ -77,7 +77,7 @@ class ActiveSetPhase(Phase):
         if (
             status.success
             and last.kind == "newton"
-            and not (last.shift or state.errors.weak_bounds)
+            and not (last.shift or state.errors.weak_constraints)
         ):
             return None
         return curvature_step(state)

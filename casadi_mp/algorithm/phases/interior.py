@@ -1,4 +1,4 @@
-"""The interior phase: Steps 2 and 3 on the barrier problem, and the paper's steps to finish."""
+"""The interior phase: Steps 1 to 3 on the barrier problem, and the paper's steps to finish."""
 
 from __future__ import annotations
 
@@ -7,56 +7,88 @@ import math
 from casadi_mp._kernels import largest
 from casadi_mp.algorithm.interior.barrier_problem import BarrierProblem
 from casadi_mp.algorithm.interior.barrier_step import BarrierStep
-from casadi_mp.algorithm.interior.finish import Finish
+from casadi_mp.algorithm.interior.crossover import Crossover
+from casadi_mp.algorithm.interior.elastic_entry import NEARLY_FEASIBLE, ElasticEntry
+from casadi_mp.algorithm.interior.elastic_penalty import ElasticPenalty
 from casadi_mp.algorithm.interior.restoration import Restoration
 from casadi_mp.algorithm.iterate.state import State, Step
-from casadi_mp.algorithm.phases.patience import POOR_LENGTH
 from casadi_mp.algorithm.phases.phase import Phase
 from casadi_mp.algorithm.safeguards.curvature_step import curvature_step
+from casadi_mp.algorithm.safeguards.degeneracy import multiplier_unit
 from casadi_mp.status import Status
 
-_MOST_POOR_STEPS = 100.0  # for one value of μ
-_GOOD_STEP_COST = 0.2  # in poor steps: even long steps may only wander
-_RUNAWAY = 1e6  # growth of x at infeasible points, after which the violation comes first
-_WILD_RESIDUAL = 1e3  # ‖∇L‖ over ‖∇f‖, that shows the multipliers to be of no use
-_MOST_FRESH_STARTS, _FRESH_GAP = 3, 1e-4  # the latter is the least, of a scaled row
+_RUNAWAY = 1e6  # Once x has grown by this factor at infeasible points, the violation comes first.
+_USELESS_MULTIPLIERS = 1e3  # They are of no use where they leave ‖∇L‖ this many times ‖∇f‖.
+# The phase gives up after so many steps without progress. Progress is a smaller μ, a ψ below the
+# second value times its least, or an f lower by the third share at a nearly feasible point.
+_MOST_STEPS_WITHOUT_PROGRESS, _PROGRESS_OF_VIOLATION, _PROGRESS_OF_F = 100, 0.9, 1e-3
 
 
 class InteriorPhase(Phase):
-    def __init__(self, state: State, problem: BarrierProblem, is_last: bool) -> None:
-        """The last try never gives up."""
-        self._poor_steps_left, self._level = (
-            math.inf if is_last else _MOST_POOR_STEPS,
-            problem.level,
-        )
-        self._state, self._problem = state, problem
-        self._newton = BarrierStep(state, problem)
-        self._finish = Finish(state, problem) if state.options.method == "auto" else None
+    def __init__(self, state: State, problem: BarrierProblem, may_give_up: bool) -> None:
+        self._state, self._problem, self._may_give_up = state, problem, may_give_up
+        self._newton, self.elastic_entry = BarrierStep(state, problem), ElasticEntry(state, problem)
+        self._crossover = Crossover(state, problem) if state.options.method == "auto" else None
+        self.is_elastic_at_once = False
         self._restoration: Restoration | None = None
         self._greatest_size = math.inf  # of x, for Step 2
-        self._fresh_starts_left = _MOST_FRESH_STARTS
+        self._steps_without_progress = 0
+        self._least_level = self._least_violation = self._least_f = math.inf
+
+    @property
+    def _penalty(self) -> ElasticPenalty | None:
+        return self.elastic_entry.latest if self._problem.kernel.is_elastic else None
+
+    def update_penalty(self) -> None:
+        """While the rows are not elastic, the filter stands in for c."""
+        entry, restoration = self.elastic_entry, self._restoration
+        if self._penalty is not None:
+            return  # `newton_step` raises c, once it has measured the barrier problem
+        entry.note_iterate()
+        if restoration is not None:
+            if restoration.gains_little:  # the model may be infeasible, which only Step 3 can tell
+                entry.forgive_poor_steps()
+            if not restoration.is_done:
+                return
+            self._restoration = None
+        if self.is_elastic_at_once and entry.latest is None:
+            entry.enter(multiplier_unit(self._state), self._problem.level)
+        elif entry.on_evidence():
+            self._least_level = self._least_violation = self._least_f = math.inf
 
     def newton_step(self) -> Step | None:
-        last = self._state.last
-        if self._problem.level < self._level:
-            self._level = self._problem.level
-            self._poor_steps_left = max(self._poor_steps_left, _MOST_POOR_STEPS)
-        self._poor_steps_left -= (
-            1 if last.kind == "restoration" or last.alpha < POOR_LENGTH else _GOOD_STEP_COST
-        )
-        self.gives_up = self._poor_steps_left < 0
-        if self.gives_up:
+        problem, penalty = self._problem, self._penalty
+        self.gives_up = self._may_give_up and not self._makes_progress()
+        if self.gives_up or self._restoration is not None:
             return None
-        if self._restoration is not None and not self._restoration.is_done:
-            return None
-        self._restoration = None
-        problem = self._problem
         if problem.floors is not None and problem.violation <= problem.filter.small_violation:
             problem.drop_floors()
         if self._runs_away():
+            self.begin_restoration()
             return None
-        step = self._finish.take() if self._finish and problem.floors is None else None
-        return step or self._newton.take()
+        crossover = self._crossover if problem.floors is None and penalty is None else None
+        if crossover and (step := crossover.take()):
+            return step
+        problem.measure()
+        if penalty is None or not penalty.update():
+            problem.lower_mu()
+        elif penalty.is_futile:
+            self.begin_restoration()
+            return None
+        return self._newton.take()
+
+    def _makes_progress(self) -> bool:
+        point, level = self._state.point, self._problem.level
+        self._steps_without_progress += 1
+        if level < self._least_level:
+            self._least_level, self._steps_without_progress = level, 0
+        is_violated = point.violation > self._state.options.acceptable_tol
+        if is_violated and point.violation < _PROGRESS_OF_VIOLATION * self._least_violation:
+            self._least_violation, self._steps_without_progress = point.violation, 0
+        is_lower = point.f + _PROGRESS_OF_F * abs(point.f) < self._least_f
+        if is_lower and point.violation < NEARLY_FEASIBLE:
+            self._least_f, self._steps_without_progress = point.f, 0
+        return self._steps_without_progress <= _MOST_STEPS_WITHOUT_PROGRESS
 
     def _runs_away(self) -> bool:
         """The filter accepts any step that lowers f, also along rows that cannot be met."""
@@ -66,38 +98,44 @@ class InteriorPhase(Phase):
             self._greatest_size = _RUNAWAY * size
         return is_beyond and state.errors.feasibility > state.options.acceptable_tol
 
-    def first_order_step(self) -> Step | None:
-        """Where the filter refuses the Newton step, only a smaller violation gets past it."""
+    def fallback_step(self) -> Step | None:
+        """Where the filter refuses the Newton step, only a smaller residual gets past it."""
+        state, problem = self._state, self._problem
         if self._restoration is None:
-            if self._state.errors.weighted_feasibility <= self._state.options.tol:
-                return self._step_with_fresh_multipliers()
-            self._restoration = Restoration(self._state, self._problem)
+            is_feasible = state.errors.weighted_feasibility <= state.options.tol
+            is_stuck = state.errors.residual > _USELESS_MULTIPLIERS * largest(state.point.gradient)
+            if is_feasible and is_stuck and self.elastic_entry.latest is None:
+                self.elastic_entry.for_degenerate_rows()
+            if (penalty := self._penalty) is not None:
+                # With no residual left, p descends on γ with its barrier, as in the paper.
+                penalty.relax(state.point, absorb=True)
+                problem.measure()
+                if step := self._newton.take():
+                    return step
+            if is_feasible:
+                return None
+            self.begin_restoration()
+        assert self._restoration is not None
         step = self._restoration.take()
-        if step is not None or self._problem.floors is None:
+        if step is not None or problem.floors is None:
             return step
-        self._problem.drop_floors()  # they may be what keeps the rows from being met
-        self._restoration = None
-        return self.first_order_step()
+        problem.drop_floors()  # they may be what keeps the rows from being met
+        self._restoration = Restoration(state, problem)
+        return self._restoration.take()
 
-    def _step_with_fresh_multipliers(self) -> Step | None:
-        """A way through infeasible points can leave multipliers that jam Step 2 once it ends."""
-        state, problem, point = self._state, self._problem, self._state.point
-        is_wild = state.errors.residual > _WILD_RESIDUAL * largest(point.gradient)
-        if not (is_wild and self._fresh_starts_left):
-            return None
-        self._fresh_starts_left -= 1
-        problem.kernel.start_cold(point.values, problem.mu, _FRESH_GAP)
-        problem.rest_at(point)
-        problem.fit_multipliers(point)
-        problem.filter.clear()
-        self._newton = BarrierStep(state, problem)
-        return self._newton.take()
+    def begin_restoration(self) -> bool:
+        if self._restoration is not None:
+            return False
+        self._restoration = Restoration(self._state, self._problem)
+        return True
 
     def violation_is_stationary(self, has_step: bool) -> bool:
-        return self._restoration is not None and self._restoration.is_stationary
+        if self._restoration is None:
+            return False
+        return self._restoration.is_stationary if has_step else self._restoration.gains_little
 
     def escape(self, status: Status) -> Step | None:
-        state, last = self._state, self._state.last
+        state, last, penalty = self._state, self._state.last, self._penalty
         if self._restoration is not None and status is Status.INFEASIBLE:
             return self._restoration.leave_saddle()
         # An unshifted Newton step has already shown the inertia of a minimum.
@@ -105,4 +143,6 @@ class InteriorPhase(Phase):
             return None
         if (step := curvature_step(state)) is not None:
             self._problem.move_to(step)
+            if penalty is not None:
+                penalty.relax(step.point, absorb=False)
         return step

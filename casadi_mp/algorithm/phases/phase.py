@@ -16,7 +16,7 @@ class Phase:
         """Step 2. None if a test fails."""
         raise NotImplementedError
 
-    def first_order_step(self) -> Step | None:
+    def fallback_step(self) -> Step | None:
         """Step 3. None if it finds no better point."""
         raise NotImplementedError
 
@@ -26,6 +26,10 @@ class Phase:
 
     def violation_is_stationary(self, has_step: bool) -> bool:
         """Whether no small step lowers the violation. The test is stricter if there is a step."""
+        return False
+
+    def begin_restoration(self) -> bool:
+        """Turn to lowering the violation alone. False if the phase cannot, or already does."""
         return False
 
     def escape(self, status: Status) -> Step | None:

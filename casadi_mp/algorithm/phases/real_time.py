@@ -38,7 +38,7 @@ class RealTimePhase(Phase):
         load_subproblem(self._state, "newton", self._state.multipliers)
         return self._step("newton", None)
 
-    def first_order_step(self) -> Step | None:
+    def fallback_step(self) -> Step | None:
         scaling = self._state.scaling
         caps = _PRICE * scaling.slope * scaling.weights
         caps[: self._state.model.n] = np.inf

@@ -16,6 +16,7 @@ from casadi_mp.qp.convexify import SHIFT_GROWTH
 _NEGLIGIBLE = 1e-6  # curvature, relative to the typical entry of H
 _TIGHT = 1e-6  # slack, relative to the size of x
 _TINY_PRICE = 1e-7  # a multiplier, relative to the largest or to the slope of f
+_WEAK_BESIDE_CURVATURE = 1e-2  # Curvature overcomes a multiplier below this share of a typical H.
 _STILL = 1e-9  # a constraint's scaled rate along the direction
 _ROUNDS = 4  # of holding the constraints that block the direction
 _SHIFT_TRIALS = 50
@@ -27,19 +28,39 @@ _TRIALS, _CUT = 11, 3.0
 _ACCURACY = 1e-10
 
 
-def curvature_step(state: State) -> Step | None:
-    """Needs the exact Hessian. Constraints with a multiplier that is not tiny stay active."""
+def _strongly_active(state: State) -> NDArray[np.bool_]:
+    """The equalities, and the active constraints whose multiplier is not tiny."""
     model, point, weights = state.model, state.point, state.scaling.weights
-    load_subproblem(state, "curvature", state.multipliers)
     prices = np.abs(state.multipliers) / weights
     tight = (
         np.minimum(np.abs(point.values - model.lower), np.abs(point.values - model.upper)) * weights
         <= _TIGHT * state.size
     )
-    held = tight & (
-        (prices > _TINY_PRICE * max(prices.max(), state.scaling.slope))
+    return tight & (
+        (
+            prices
+            > max(
+                _TINY_PRICE * max(prices.max(), state.scaling.slope),
+                _WEAK_BESIDE_CURVATURE * state.ladder.kkt.shift_unit,
+            )
+        )
         | (model.lower == model.upper)
     )
+
+
+def has_negative_curvature(state: State) -> bool:
+    """Along the strongly active constraints, whether or not the others let x go that way."""
+    load_subproblem(state, "curvature", state.multipliers)
+    kkt = state.ladder.kkt
+    return not kkt.factor(
+        np.where(_strongly_active(state), 0.0, math.inf), _NEGLIGIBLE * kkt.shift_unit
+    )
+
+
+def curvature_step(state: State) -> Step | None:
+    """Needs the exact Hessian."""
+    load_subproblem(state, "curvature", state.multipliers)
+    held = _strongly_active(state)
     for _ in range(_ROUNDS):
         direction = negative_curvature(state, np.where(held, 0.0, math.inf))
         if direction is None:

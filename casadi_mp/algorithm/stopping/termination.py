@@ -8,25 +8,31 @@ from casadi_mp._kernels import largest
 from casadi_mp.algorithm.iterate.state import State, Step
 from casadi_mp.algorithm.phases.phase import Phase
 from casadi_mp.algorithm.problem import Names
+from casadi_mp.algorithm.safeguards import degeneracy
 from casadi_mp.algorithm.stopping import verdicts
+from casadi_mp.algorithm.stopping.ipopt_test import IpoptTest
 from casadi_mp.algorithm.stopping.kkt_test import Grade, KktTest, is_feasible
 from casadi_mp.algorithm.stopping.limits import Ending
 from casadi_mp.algorithm.stopping.progress import Progress
 from casadi_mp.status import Status
 
-_DIVERGED_SIZE, _DIVERGED_OBJECTIVE = 1e20, -1e50
-_IDLE_NEAR_THE_END = 3  # steps that change nothing, after which `tol` counts as out of reach
-_FLAT_CHANGE, _FLAT_STEPS = 1e-6, 2  # of ψ in Step 3, and in a row: then infeasibility is tested
-_MARKEDLY_LOWER = 1e-5  # in units of f
+_DIVERGED_SIZE, _DIVERGED_OBJECTIVE = 1e20, -1e50  # The iterates diverge beyond either of these.
+_IDLE_NEAR_THE_END = 3  # After so many steps that change nothing, `tol` counts as out of reach.
+# Infeasibility is tested once Step 3 has changed ψ by less than this share, so often in a row.
+_FLAT_CHANGE, _FLAT_STEPS = 1e-6, 2
+_MARKEDLY_LOWER = 1e-5  # An f lower by this share of its unit refutes an acceptable iterate.
+_SUSPECT = 1e3  # A solution's rows are examined if a multiplier or H exceeds ‖∇f‖ by this factor.
+_UNBOUNDED_MULTIPLIER = 1e8  # A solution has no scaled multiplier above this multiple of ‖∇f‖₁.
 
 
 class Termination:
     def __init__(self, state: State, names: Names) -> None:
-        self._state, self._names, self._test = state, names, KktTest(state)
+        self._state, self._names = state, names
+        self._test = IpoptTest(state) if state.options.stopping_test == "ipopt" else KktTest(state)
         self._grade = Grade.FAILS
-        self._begin_try()
+        self._begin_attempt()
 
-    def _begin_try(self) -> None:
+    def _begin_attempt(self) -> None:
         self._progress = Progress(self._state)
         self._acceptable_run = self._flat_run = 0
         self._best: Step | None = None  # the return to the best acceptable iterate
@@ -39,16 +45,16 @@ class Termination:
         if state.last.ending is not None:
             return state.last.ending
         if state.last.kind == "restart":
-            self._begin_try()
+            self._begin_attempt()
         self._grade = self._test.grade()
         if self._grade is Grade.OPTIMAL:
-            return verdicts.SOLVED
+            return self._solved()
         if state.iteration >= options.real_time_steps > 0:
             return verdicts.real_time(state)
         self._progress.note_iterate()
         self._note_acceptable()
         if self._acceptable_run >= options.acceptable_iter > 0:
-            return verdicts.acceptable(state)
+            return self._acceptable()
         if self._progress.idle_steps == _IDLE_NEAR_THE_END and (ending := self._if_acceptable()):
             return ending
         plunges = state.point.f < _DIVERGED_OBJECTIVE and is_feasible(state.errors, options)
@@ -64,19 +70,51 @@ class Termination:
         violation = self._state.point.violation
         if self._state.options.real_time_steps:
             return None if step else verdicts.real_time(self._state)
+        if step and step.ending:
+            return None
+        is_stuck = step and self._progress.has_ceased and not self.looks_feasible()
+        if is_stuck and phase.begin_restoration():
+            self._progress = Progress(self._state)
         if step is None or self._progress.has_ceased:
             ending = self._if_acceptable() or self._if_infeasible(phase, has_step=False)
-            return ending or verdicts.stalled(self._state)
+            return ending or self.stalled()
         change = abs(step.point.violation - violation)
         is_flat = step.kind != "newton" and change <= _FLAT_CHANGE * violation
         self._flat_run = self._flat_run + 1 if is_flat else 0
         return self._if_infeasible(phase, has_step=True) if self._flat_run >= _FLAT_STEPS else None
 
-    def retreat(self, ending: Ending, phase: Phase) -> Step | None:
-        """The step back to an earlier iterate that can claim more than `ending` does."""
-        state, best, self._best = self._state, self._best, None
-        is_stalled = ending.status is Status.STALLED and not phase.gives_up
-        return best if is_stalled and state.iteration < state.options.max_iter else None
+    def best_acceptable(self) -> Step | None:
+        """The step back to the attempt's best acceptable iterate, if it has had one."""
+        best, self._best = self._best, None
+        return best
+
+    def looks_feasible(self) -> bool:
+        return self._test.looks_feasible()
+
+    def stalled(self) -> Ending:
+        return self._naming_rows(verdicts.stalled(self._state))
+
+    def _acceptable(self) -> Ending:
+        return self._naming_rows(verdicts.acceptable(self._state))
+
+    def _naming_rows(self, ending: Ending) -> Ending:
+        rows = degeneracy.degenerate_rows(self._state, degeneracy.HUGE_MULTIPLIER)
+        return verdicts.naming_degenerate_rows(ending, rows, self._names)
+
+    def _solved(self) -> Ending:
+        """Without bounded multipliers, the end is only acceptable."""
+        state = self._state
+        norm = state.model.residuals.multiplier_norm(state.multipliers)
+        if (
+            norm
+            and max(norm, state.relative_errors.largest_curvature) > _SUSPECT * state.scaling.slope
+        ):
+            rows = degeneracy.degenerate_rows(state, _UNBOUNDED_MULTIPLIER)
+            if rows:
+                return verdicts.naming_degenerate_rows(
+                    verdicts.acceptable(state), rows, self._names
+                )
+        return verdicts.SOLVED
 
     def _note_acceptable(self) -> None:
         state, point = self._state, self._state.point
@@ -84,14 +122,14 @@ class Termination:
             self._best, self._best_error = None, math.inf
         self._acceptable_run = self._acceptable_run + 1 if self._grade is Grade.ACCEPTABLE else 0
         if self._acceptable_run and state.errors.worst < self._best_error:
-            self._best = state.return_here(verdicts.acceptable(state))
+            self._best = state.return_here(self._acceptable())
             self._best_error = state.errors.worst
-            self._outdone_below = point.f - _MARKEDLY_LOWER * self._test.objective_unit
+            self._outdone_below = point.f - _MARKEDLY_LOWER * state.relative_errors.objective_unit
 
     def _if_acceptable(self) -> Ending | None:
         if self._grade is Grade.ACCEPTABLE:
-            return verdicts.acceptable(self._state)
-        is_right = self._test.is_right_to_the_last_digits()
+            return self._acceptable()
+        is_right = self._test.holds_but_for_rounding()
         return verdicts.at_rounding_floor(self._state) if is_right else None
 
     def _if_infeasible(self, phase: Phase, has_step: bool) -> Ending | None:

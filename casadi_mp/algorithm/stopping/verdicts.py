@@ -27,9 +27,18 @@ def acceptable(state: State) -> Ending:
     return Ending(Status.ACCEPTABLE, cause)
 
 
+def naming_degenerate_rows(ending: Ending, rows: list[int], names: Names) -> Ending:
+    if not rows:
+        return ending
+    listed = ", ".join(names.row(row) for row in rows[:_MOST_LISTED])
+    more = f" and {len(rows) - _MOST_LISTED} more" if len(rows) > _MOST_LISTED else ""
+    cause = f"{ending.cause} Multipliers may not exist. Degenerate rows: {listed}{more}."
+    return Ending(ending.status, cause)
+
+
 def at_rounding_floor(state: State) -> Ending:
     cause = (
-        "Newton's step shows that x is right to its last digits, and rounding in large terms "
+        "Only rounding in the last digits of large terms "
         f"keeps the errors above tol: {_errors(state)}."
     )
     return Ending(Status.ACCEPTABLE, cause)

@@ -26,16 +26,16 @@ _FORGIVEN = 0.5  # poor steps, for each good one
 _LATER_TRY_FACTORISATIONS, _LATER_TRY_WORK, _LATER_TRY_POOR_STEPS = 100, 5e6, 100.0
 
 
-class Patience:
+class WorkBudget:
     """Sets the ladder's allowance of factorisations, and counts the poor steps."""
 
     def __init__(self, state: State, factorisations: float, poor_steps: float) -> None:
         self._state, self._grant, self._most_poor_steps = state, factorisations, poor_steps
         self._poor_steps, self._least_error = 0.0, math.inf
-        self._f, self._has_relented = math.nan, False
+        self._f, self._was_extended = math.nan, False
 
     @classmethod
-    def for_first_try(cls, state: State, is_warm: bool) -> Patience:
+    def for_first_attempt(cls, state: State, is_warm: bool) -> WorkBudget:
         # Whoever names a QP solver wants it to be used.
         usual = _FEW_FACTORISATIONS if state.options.qp_solver == "auto" else math.inf
         cheap = _CHEAP_WORK / state.ladder.sweep_cost
@@ -46,7 +46,7 @@ class Patience:
         return cls(state, usual + cheap + is_favoured * _MORE_FACTORISATIONS, poor_steps)
 
     @classmethod
-    def for_later_try(cls, state: State) -> Patience:
+    def for_later_attempt(cls, state: State) -> WorkBudget:
         """Bounded, so that a truly infeasible model is told soon."""
         return cls(
             state,
@@ -74,12 +74,12 @@ class Patience:
             self._poor_steps += 1
         return self._poor_steps >= self._most_poor_steps
 
-    def relents(self) -> bool:
+    def extend(self) -> bool:
         """Renew the allowance, once, if the model is itself a QP, which one step may then solve."""
         state = self._state
-        if self._has_relented or state.iteration or not _is_quadratic(state):
+        if self._was_extended or state.iteration or not _is_quadratic(state):
             return False
-        self._has_relented = True
+        self._was_extended = True
         state.ladder.allow(_FACTORISATIONS_FOR_A_QP)
         return True
 

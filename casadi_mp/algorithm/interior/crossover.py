@@ -16,7 +16,7 @@ _FACTORISATIONS = 3  # for each step
 _CONTRACTION = 0.1  # of the KKT error, in each step after the first
 
 
-class Finish:
+class Crossover:
     def __init__(self, state: State, problem: BarrierProblem) -> None:
         self._state, self._problem = state, problem
         self._newton = NewtonStep(state, ArmijoSearch)

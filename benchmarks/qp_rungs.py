@@ -1,4 +1,4 @@
-"""The share of QPs that each rung answers on the small problems, and what OSQP first costs."""
+"""The share of QPs that each QP solver answers on the small problems, and what OSQP first costs."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from casadi_mp.comparison.kkt import KktCheck
 from casadi_mp.comparison.problem import Problem
 from casadi_mp.comparison.tables import text_table
 
-_RUNGS = ("working_set", "osqp", "interior_point")
+_QP_SOLVERS = ("working_set", "osqp", "interior_point")
 _CHOICES = ("auto", "osqp", "osqp-first")
 
 
@@ -33,7 +33,7 @@ def _solve(problem: Problem, qp_solver: str, answered: Counter[str]) -> _Cost | 
     started = time.perf_counter()
     solution = solver(**problem.arguments)
     seconds, stats = time.perf_counter() - started, solver.stats()
-    answered.update({rung: stats[f"n_qp_{rung}"] for rung in _RUNGS})
+    answered.update({solver_name: stats[f"n_qp_{solver_name}"] for solver_name in _QP_SOLVERS})
     verdict = KktCheck(problem)(solution).errors.verdict(stats["success"])
     return _Cost(seconds, stats["iter_count"] + 1) if verdict == "solved" else None
 
@@ -49,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         {choice: _solve(problem, choice, answered[choice]) for choice in _CHOICES}
         for _, problem in corpus_problems(corpus, small=True)
     ]
-    rows = [["qp_solver", "solved", "time / auto", "iterations + 1 / auto", *_RUNGS]]
+    rows = [["qp_solver", "solved", "time / auto", "iterations + 1 / auto", *_QP_SOLVERS]]
     for choice, counts in answered.items():
         ratios = [
             (own.seconds / usual.seconds, own.iterations / usual.iterations)
@@ -58,7 +58,9 @@ def main(argv: Sequence[str] | None = None) -> None:
         ]
         means = [f"{geometric_mean(column):.2f}" for column in zip(*ratios, strict=True)]
         solved = f"{sum(cost[choice] is not None for cost in costs)}/{len(costs)}"
-        shares = [f"{counts[rung] / max(counts.total(), 1):.1%}" for rung in _RUNGS]
+        shares = [
+            f"{counts[solver_name] / max(counts.total(), 1):.1%}" for solver_name in _QP_SOLVERS
+        ]
         rows.append([choice, solved, *(means or ["-", "-"]), *shares])
     print(text_table(rows))
 

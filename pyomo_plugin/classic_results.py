@@ -14,7 +14,7 @@ from pyomo.opt import Solution, SolverResults
 from casadi_mp.status import Status
 from pyomo_plugin.solution import OUTPUT_SUFFIXES
 from pyomo_plugin.suffixes import active_suffixes
-from pyomo_plugin.termination import ENDINGS, OTHER_FAILURE, RESULT_NUMBERS, Ending
+from pyomo_plugin.termination import OTHER_FAILURE, RESULT_NUMBERS, TERMINATIONS, PyomoTermination
 
 # For each of "variable" and "constraint", by `id`: the component and its named numbers.
 Entries = dict[str, dict[int, tuple[Any, dict[str, float]]]]
@@ -23,12 +23,15 @@ _CLASSIC_KEYS = {"dual": "Dual", "rc": "Rc"}
 
 
 def summarise(model: Any, results: Results) -> SolverResults:
-    info, ending = results.extra_info, _ending(results)
+    info, termination = results.extra_info, _termination(results)
     summary = SolverResults()
     summary._smap = summary._smap_id = None
     solver, problem = summary.solver, summary.problem
     solver.name = results.solver_name
-    solver.status, solver.termination_condition = ending.classic_status, ending.classic_condition
+    solver.status, solver.termination_condition = (
+        termination.classic_status,
+        termination.classic_condition,
+    )
     solver.message = solver.termination_message = f"{info.return_status}: {info.message}"
     solver.id = RESULT_NUMBERS.get(Status(info.return_status), OTHER_FAILURE)
     solver.error_rc = 0
@@ -51,7 +54,10 @@ def attach_solution(
 ) -> None:
     """Put the solution into the summary, for `model.solutions.load_from`."""
     solution, symbols = Solution(), SymbolMap()
-    solution.status, solution.message = _ending(results).classic_solution, summary.solver.message
+    solution.status, solution.message = (
+        _termination(results).classic_solution,
+        summary.solver.message,
+    )
     solution.gap = None
     for kind, entries in _entries(model, results, suffixes).items():
         label = (lambda component: component.name) if named else NumericLabeler(kind[0])
@@ -68,7 +74,7 @@ def keep_solution(model: Any, results: Results, suffixes: Sequence[str]) -> None
     """Note a loaded solution in `model.solutions`, from which `pyomo solve` writes its report."""
     if isinstance(getattr(model, "solutions", None), ModelSolutions):
         solution = ModelSolution()
-        solution.status = _ending(results).classic_solution
+        solution.status = _termination(results).classic_solution
         solution.message = results.extra_info.message
         solution._entry.update(_entries(model, results, suffixes))
         model.solutions.clear(clear_symbol_maps=False)
@@ -76,8 +82,8 @@ def keep_solution(model: Any, results: Results, suffixes: Sequence[str]) -> None
         model.solutions.index = 0
 
 
-def _ending(results: Results) -> Ending:
-    return ENDINGS[Status(results.extra_info.return_status)]
+def _termination(results: Results) -> PyomoTermination:
+    return TERMINATIONS[Status(results.extra_info.return_status)]
 
 
 def _entries(model: Any, results: Results, patterns: Sequence[str]) -> Entries:

@@ -64,7 +64,7 @@ class Session:
     """
 
     def __init__(self) -> None:
-        self._idle: deque[_Workspace] = deque(maxlen=1)
+        self._idle: deque[_SessionWorkspace] = deque(maxlen=1)
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Session, ()  # a copy starts afresh, since the translation is tied to one model
@@ -73,14 +73,14 @@ class Session:
         try:
             workspace = self._idle.pop()
         except IndexError:
-            workspace = _Workspace()
+            workspace = _SessionWorkspace()
         try:
             return workspace.solve(model, request)
         finally:
             self._idle.append(workspace)
 
 
-class _Workspace:
+class _SessionWorkspace:
     def __init__(self) -> None:
         self._translation: Translation | None = None
         self._built: _Built | None = None

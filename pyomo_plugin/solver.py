@@ -26,7 +26,7 @@ from pyomo_plugin.options import normalise_options
 from pyomo_plugin.runtime import editing_model
 from pyomo_plugin.session import Outcome, Request, Session
 from pyomo_plugin.solution import Loader
-from pyomo_plugin.termination import ENDINGS
+from pyomo_plugin.termination import TERMINATIONS
 
 _FEASIBLE = 1e-6
 
@@ -133,7 +133,7 @@ def _writer(log: list[str], streams: list[Any]) -> Callable[[str], None]:
 
 def _describe(results: Results, model: Any, outcome: Outcome) -> None:
     status, result, translation = outcome.status, outcome.result, outcome.translation
-    results.termination_condition = ENDINGS[status].condition
+    results.termination_condition = TERMINATIONS[status].condition
     info = results.extra_info
     info.return_status, info.message = status.value, outcome.message
     info.iteration_count = 0 if result is None else result.iter_count

@@ -10,7 +10,7 @@ from pyomo.opt import TerminationCondition as ClassicCondition
 from casadi_mp.status import Status
 
 
-class Ending(NamedTuple):
+class PyomoTermination(NamedTuple):
     condition: Condition
     classic_condition: ClassicCondition
     classic_solution: ClassicSolution
@@ -18,13 +18,13 @@ class Ending(NamedTuple):
     classic_status: ClassicStatus = ClassicStatus.warning
 
 
-_OPTIMAL = Ending(
+_OPTIMAL = PyomoTermination(
     Condition.convergenceCriteriaSatisfied,
     ClassicCondition.optimal,
     ClassicSolution.optimal,
     ClassicStatus.ok,
 )
-_OUT_OF_TIME = Ending(
+_OUT_OF_TIME = PyomoTermination(
     Condition.maxTimeLimit, ClassicCondition.maxTimeLimit, ClassicSolution.stoppedByLimit
 )
 
@@ -42,29 +42,31 @@ RESULT_NUMBERS = {
 }
 OTHER_FAILURE = 502
 
-ENDINGS = {
+TERMINATIONS = {
     Status.SOLVED: _OPTIMAL,
     Status.ACCEPTABLE: _OPTIMAL,
-    Status.INFEASIBLE: Ending(
+    Status.INFEASIBLE: PyomoTermination(
         Condition.locallyInfeasible, ClassicCondition.infeasible, ClassicSolution.infeasible
     ),
-    Status.UNBOUNDED: Ending(
+    Status.UNBOUNDED: PyomoTermination(
         Condition.unbounded, ClassicCondition.unbounded, ClassicSolution.unbounded
     ),
-    Status.INVALID_NUMBER: Ending(
+    Status.INVALID_NUMBER: PyomoTermination(
         Condition.error, ClassicCondition.error, ClassicSolution.error, ClassicStatus.error
     ),
-    Status.ITERATION_LIMIT: Ending(
+    Status.ITERATION_LIMIT: PyomoTermination(
         Condition.iterationLimit, ClassicCondition.maxIterations, ClassicSolution.stoppedByLimit
     ),
-    Status.REAL_TIME: Ending(
+    Status.REAL_TIME: PyomoTermination(
         Condition.iterationLimit, ClassicCondition.maxIterations, ClassicSolution.stoppedByLimit
     ),
     Status.WALL_TIME_LIMIT: _OUT_OF_TIME,
     Status.CPU_TIME_LIMIT: _OUT_OF_TIME,
     # GDPopt stops on the classic `minStepLength`, but moves on after `other`.
-    Status.STALLED: Ending(Condition.minStepLength, ClassicCondition.other, ClassicSolution.other),
-    Status.USER_STOP: Ending(
+    Status.STALLED: PyomoTermination(
+        Condition.minStepLength, ClassicCondition.other, ClassicSolution.other
+    ),
+    Status.USER_STOP: PyomoTermination(
         Condition.interrupted, ClassicCondition.userInterrupt, ClassicSolution.other
     ),
 }

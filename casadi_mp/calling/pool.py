@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TypeVar
 
-Workspace = TypeVar("Workspace")
+Pooled = TypeVar("Pooled")
 
 
-def borrow(idle: list[Workspace], make: Callable[[], Workspace]) -> Workspace:
+def borrow(idle: list[Pooled], make: Callable[[], Pooled]) -> Pooled:
     """The caller appends it to `idle` afterwards, so there are as many as have ever overlapped."""
     try:
         return idle.pop()

@@ -55,7 +55,7 @@ class Magnitudes:
 class Point:
     objective: float
     values: Vector  # x, then g
-    slope: Vector  # of the objective
+    gradient: Vector  # of the objective
     jacobian: Magnitudes
     hessian: Magnitudes  # of the objective
 
@@ -89,7 +89,7 @@ class Expansion:
 @dataclass(frozen=True)
 class Multipliers:
     values: Vector  # stacked
-    slope: Vector  # Jᵀλ_g + λ_x
+    gradient: Vector  # Jᵀλ_g + λ_x
 
 
 def finite(values: Vector) -> Vector:
@@ -108,12 +108,12 @@ class Expander:
         self._units = problem.units
         x, p, f, g = (problem.nlp[key] for key in "xpfg")
         weights = type(x).sym("lam_g", g.numel())
-        slope, row_slope = ca.gradient(f, x), ca.gradient(ca.dot(weights, g), x)
-        self._point = ca.Function("check", [x, p], [f, g, slope])
-        self._row_slope = ca.Function("check_row_slope", [x, p, weights], [row_slope])
+        gradient, row_gradient = ca.gradient(f, x), ca.gradient(ca.dot(weights, g), x)
+        self._point = ca.Function("check", [x, p], [f, g, gradient])
+        self._row_gradient = ca.Function("check_row_gradient", [x, p, weights], [row_gradient])
         self._jacobian = ca.Function("check_jacobian", [x, p], [ca.jacobian(g, x)])
-        self._hessian = _hessian([x, p], slope)
-        self._row_hessian = _hessian([x, p, weights], row_slope)
+        self._hessian = _hessian([x, p], gradient)
+        self._row_hessian = _hessian([x, p, weights], row_gradient)
 
     def __call__(self, point: Any, given: Mapping[str, Any]) -> Expansion:
         units, p, x = self._units, given["p"], _flat(point)
@@ -125,14 +125,16 @@ class Expander:
             x0, start = x, end
         step = (end.values - start.values)[: len(x)]
         if self._hessian is None:
-            hessian = Magnitudes.of(ca.diag(ca.DM((end.slope - start.slope) / step)), 1.0, 1.0)
+            hessian = Magnitudes.of(
+                ca.diag(ca.DM((end.gradient - start.gradient) / step)), 1.0, 1.0
+            )
             start, end = replace(start, hessian=hessian), replace(end, hessian=hessian)
 
         def row_curvature(weights: Vector) -> Vector:
             scaled = weights * units.g / units.f
             if self._row_hessian is not None:
                 return self._scaled(self._row_hessian(x, p, scaled)).diagonal()
-            turn = _flat(self._row_slope(x, p, scaled) - self._row_slope(x0, p, scaled))
+            turn = _flat(self._row_gradient(x, p, scaled) - self._row_gradient(x0, p, scaled))
             return finite(turn * units.f / units.x / step)
 
         lower, upper = (
@@ -145,10 +147,10 @@ class Expander:
         x, lam_x, lam_g = (_flat(solution[key]) for key in ("x", "lam_x", "lam_g"))
         return Multipliers(
             units.f * np.concatenate([lam_x / units.x, lam_g / units.g]),
-            (_flat(self._row_slope(x, p, lam_g)) + lam_x) * units.f / units.x,
+            (_flat(self._row_gradient(x, p, lam_g)) + lam_x) * units.f / units.x,
         )
 
-    def vanishing_slope(
+    def vanishing_gradient(
         self, solution: Mapping[str, Any], given: Mapping[str, Any], sides: Vector
     ) -> Vector:
         """The part of Jᵀλ_g from entries that are 0 once the variables are on these sides' bounds.
@@ -166,13 +168,13 @@ class Expander:
         return np.bincount(columns, terms, len(x)) * self._units.f / self._units.x
 
     def _evaluate(self, x: Vector, p: Any) -> Point:
-        f, g, slope = map(_flat, self._point(x, p))
+        f, g, gradient = map(_flat, self._point(x, p))
         units = self._units
         hessian = ca.DM(len(x), len(x)) if self._hessian is None else self._hessian(x, p)
         return Point(
             float(f[0]) * units.f,
             self._stacked(x, g),
-            slope * units.f / units.x,
+            gradient * units.f / units.x,
             Magnitudes.of(self._jacobian(x, p), units.g, 1 / units.x),
             self._scaled(hessian),
         )

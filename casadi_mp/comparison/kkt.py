@@ -88,7 +88,7 @@ class KktCheck:
             errors = self._errors(model, size, solution, arguments)
         if errors.within(leniency(tol)):
             self._known = Sizes(size.values.clip(max=1.0), min(size.objective, 1.0))
-        n, objective = len(end.slope), self._problem.sign * end.objective + 0.0
+        n, objective = len(end.gradient), self._problem.sign * end.objective + 0.0
         return Answer(end.values[:n], objective, errors, size.values[:n], size.objective, tol)
 
     def _errors(
@@ -98,38 +98,38 @@ class KktCheck:
         solution: Mapping[str, Any],
         arguments: Mapping[str, Any],
     ) -> KktErrors:
-        end, forces = model.end, _forces(model)
+        end, dual_scales = model.end, _dual_scales(model)
         multipliers = self._expand.multipliers(solution, arguments["p"])
         excess = end.values - end.values.clip(model.lower, model.upper)
         feasibility = peak(excess / size.values)
 
-        error_of = partial(_stationarity, model, size, forces, _room_in_rows(model, size))
-        residual, sides = end.slope + multipliers.slope, _bounds_reached(model, size)
+        error_of = partial(_stationarity, model, size, dual_scales, _room_in_rows(model, size))
+        residual, sides = end.gradient + multipliers.gradient, _bounds_reached(model, size)
         stationarity = error_of(residual) if np.isfinite(end.objective) else np.nan
-        # For x·y = 0 at x = 1e-9, a multiplier of 1e9 balances any slope in y. At x = 0 none does.
-        if (lost := self._expand.vanishing_slope(solution, arguments, sides)).any():
+        # For x·y = 0 at x = 1e-9, a multiplier of 1e9 balances any ∂f/∂y. At x = 0 none does.
+        if (lost := self._expand.vanishing_gradient(solution, arguments, sides)).any():
             on_bounds = _unbalanced_on_bounds(model, sides, residual - lost, multipliers.values)
             stationarity = max(stationarity, _AMPLIFICATION_WEIGHT * error_of(on_bounds))
 
-        complementarity = _complementarity(model, size, forces, multipliers.values)
+        complementarity = _complementarity(model, size, dual_scales, multipliers.values)
         if feasibility <= FEASIBILITY_TOLERANCE:  # a larger violation speaks for itself
             gain = _gain_from_violations(model, size, float(multipliers.values @ excess))
             complementarity = max(complementarity, _AMPLIFICATION_WEIGHT * gain)
         return KktErrors(feasibility, stationarity, complementarity)
 
 
-def _forces(model: Expansion) -> Vector:
+def _dual_scales(model: Expansion) -> Vector:
     """The size of each entry of ∇f. Curvature shows the terms that cancel inside it."""
-    start, end, n = model.start, model.end, len(model.end.slope)
+    start, end, n = model.start, model.end, len(model.end.gradient)
     x0, x = np.abs(start.values[:n]), np.abs(end.values[:n])
     bend = np.maximum(end.hessian.times(x), np.fmin(*(at.hessian.times(x0) for at in (start, end))))
-    return np.maximum(np.abs(end.slope), START_SHARE * bend)
+    return np.maximum(np.abs(end.gradient), START_SHARE * bend)
 
 
 def _room_in_rows(model: Expansion, size: Sizes) -> Vector:
     """How far each variable could go before it changes a row by that row's size or range."""
     jacobian = model.end.jacobian
-    room = np.maximum(size.values, model.span(model.end))[len(model.end.slope) :]
+    room = np.maximum(size.values, model.span(model.end))[len(model.end.gradient) :]
     weights = np.linspace(1, 2, len(room)) / room  # unequal, so that two curvatures do not cancel
     return np.fmin(
         jacobian.shortest_steps(room[jacobian.rows]), model.row_curvature(weights) ** -0.5
@@ -140,7 +140,7 @@ def _bounds_reached(model: Expansion, size: Sizes) -> Vector:
     """For each variable, -1 or 1 if it is within the tolerance of its lower or upper bound."""
     values, near = model.end.values, FEASIBILITY_TOLERANCE * size.values
     sides = np.select([values - model.lower <= near, model.upper - values <= near], [-1.0, 1.0])
-    return sides[: len(model.end.slope)]
+    return sides[: len(model.end.gradient)]
 
 
 def _unbalanced_on_bounds(
@@ -153,10 +153,10 @@ def _unbalanced_on_bounds(
 
 
 def _stationarity(
-    model: Expansion, size: Sizes, forces: Vector, room: Vector, residual: Vector
+    model: Expansion, size: Sizes, dual_scales: Vector, room: Vector, residual: Vector
 ) -> float:
     """An entry of ∇L is small beside that of ∇f, or if following it gains next to nothing."""
-    n = len(forces)
+    n = len(dual_scales)
     x = model.end.values[:n]
     # How far the variable could go downhill before a bound, its curvature or a row stops it.
     reach = np.fmin.reduce(
@@ -166,23 +166,24 @@ def _stationarity(
             room,
         ]
     )
-    scale = np.maximum(forces, size.objective / np.maximum(np.abs(x), np.abs(reach)))
+    scale = np.maximum(dual_scales, size.objective / np.maximum(np.abs(x), np.abs(reach)))
     return peak(np.where(residual == 0, 0.0, residual / scale))
 
 
-def _complementarity(model: Expansion, size: Sizes, forces: Vector, signed: Vector) -> float:
+def _complementarity(model: Expansion, size: Sizes, dual_scales: Vector, signed: Vector) -> float:
     """A product is small if reaching the bound gains next to nothing, or if a factor is noise."""
     values, multipliers = model.end.values, np.abs(signed)
     # A multiplier's sign says which bound it belongs to. An equality takes either sign.
     slack = np.where(signed > 0, model.upper - values, values - model.lower)
-    unbounded, n = size.values.copy(), len(forces)  # how far it could go, where there is no bound
+    # How far it could go, where there is no bound.
+    unbounded, n = size.values.copy(), len(dual_scales)
     unbounded[:n] = np.maximum(unbounded[:n], finite(multipliers[:n] / model.curvature()))
     slack = np.where(np.isinf(slack), unbounded, slack.clip(min=0.0))
     slack[model.lower == model.upper] = 0.0
     by_row = model.end.jacobian.transposed()
-    row_forces = finite(by_row.shortest_steps(forces[by_row.rows]))
+    row_scales = finite(by_row.shortest_steps(dual_scales[by_row.rows]))
     scale = np.maximum(
-        np.concatenate([forces, row_forces]) * np.minimum(slack, size.values),
+        np.concatenate([dual_scales, row_scales]) * np.minimum(slack, size.values),
         START_SHARE * multipliers * np.fmax(np.abs(values), np.abs(model.start.values)),
     )
     return peak(multipliers * slack / scale.clip(min=max(size.objective, abs(model.end.objective))))
@@ -191,6 +192,6 @@ def _complementarity(model: Expansion, size: Sizes, forces: Vector, signed: Vect
 def _gain_from_violations(model: Expansion, size: Sizes, gain: float) -> float:
     """The objective may owe to violations what a move within the tolerance would change it by."""
     end = model.end
-    by_a_move = FEASIBILITY_TOLERANCE * finite(end.slope) @ size.values[: len(end.slope)]
+    by_a_move = FEASIBILITY_TOLERANCE * finite(end.gradient) @ size.values[: len(end.gradient)]
     allowed = max(size.objective, abs(end.objective), float(by_a_move) / OPTIMALITY_TOLERANCE)
     return abs(gain) / allowed

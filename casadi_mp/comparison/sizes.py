@@ -37,7 +37,7 @@ def _unit(shown: Vector) -> Vector:
 
 def sizes(model: Expansion) -> Sizes:
     start, end = model.start, model.end
-    (x0, g0), (x, g) = (np.split(finite(at.values), [len(end.slope)]) for at in (start, end))
+    (x0, g0), (x, g) = (np.split(finite(at.values), [len(end.gradient)]) for at in (start, end))
     x_unit = _unit(_shown_by_variables(model))
     of_x = np.maximum.reduce([x, x_unit, START_SHARE * x0])
     g_unit = _unit(np.maximum.reduce([g0, start.jacobian.times(x0), end.jacobian.times(of_x)]))
@@ -50,23 +50,23 @@ def sizes(model: Expansion) -> Sizes:
 
 def _shown_by_variables(model: Expansion) -> Vector:
     """The largest sign of each variable's size, or zero if the problem states none."""
-    start, end, n = model.start, model.end, len(model.end.slope)
+    start, end, n = model.start, model.end, len(model.end.gradient)
     span = model.span(start)
     stated = np.maximum.reduce(
         [
             finite(start.values[:n]),
             span[:n],
-            finite(start.slope / start.hessian.diagonal()),
+            finite(start.gradient / start.hessian.diagonal()),
             finite(start.jacobian.shortest_steps(span[n:][start.jacobian.rows])),
         ]
     )
     # A warm start holds rounding errors in place of zeros. So a variable is small only if so small
     # a step matters beside the rest of the objective, or beside the other terms of a row.
     objective, jacobian, x = abs(end.objective) or np.inf, end.jacobian, np.abs(end.values[:n])
-    by_slope = objective / np.abs(end.slope)
+    by_gradient = objective / np.abs(end.gradient)
     by_curvature = np.sqrt(objective / end.hessian.diagonal())
     others = jacobian.times(x)[jacobian.rows] - jacobian.entries * x[jacobian.columns]
-    felt = finite(np.fmin.reduce([by_slope, by_curvature, jacobian.shortest_steps(others)]))
+    felt = finite(np.fmin.reduce([by_gradient, by_curvature, jacobian.shortest_steps(others)]))
     return np.where(stated > 0, np.maximum(stated, felt), 0.0)
 
 
@@ -74,15 +74,15 @@ def _objective_size(model: Expansion, first_step: Vector, of_x: Vector) -> float
     """A constant term says nothing of how small the objective is, so this goes by its changes."""
     start, end = model.start, model.end
     curvature = np.minimum(start.hessian.diagonal(), model.curvature())
-    change = peak(finite(start.slope) * first_step + curvature * first_step**2)
-    unit = min(max(change, peak(finite(end.slope) * of_x)), 1.0) if change else 1.0
-    terms = max(abs(end.objective), peak(end.slope * end.values[: len(of_x)]))
+    change = peak(finite(start.gradient) * first_step + curvature * first_step**2)
+    unit = min(max(change, peak(finite(end.gradient) * of_x)), 1.0) if change else 1.0
+    terms = max(abs(end.objective), peak(end.gradient * end.values[: len(of_x)]))
     return max(unit, _OBJECTIVE_SHARE * terms)
 
 
 def _unfelt(model: Expansion, of_g: Vector, of_f: float) -> Vector:
     """A trace in a mixture may miss an inequality by what the rest of the model hardly feels."""
-    jacobian, steps = model.end.jacobian, np.zeros_like(model.end.slope)
+    jacobian, steps = model.end.jacobian, np.zeros_like(model.end.gradient)
     np.maximum.at(steps, jacobian.columns, of_g[jacobian.rows] / jacobian.entries)
-    steps = np.fmin(steps, of_f / np.abs(model.end.slope)).clip(max=1.0)
+    steps = np.fmin(steps, of_f / np.abs(model.end.gradient)).clip(max=1.0)
     return np.concatenate([steps, jacobian.times(steps)]) * (model.lower < model.upper)

@@ -22,7 +22,7 @@ _FOLDER = Path(__file__).parent
 _COMPILED = ("algorithm/**/*.py", "engine/engine.py", "output/report.py", "qp/*.py")
 # Ctrl-C is noticed only while Python interprets, which `limits` makes it do in each iteration.
 # The rest hold classes that adapters extend or that kernels call, or spend their time in libraries.
-_INTERPRETED = {"__init__", "limits", "problem", "osqp_rung", "scaled", "slack_form"}
+_INTERPRETED = {"__init__", "limits", "problem", "osqp_solver", "scaled", "slack_form"}
 
 
 def sources(package: Path) -> list[Path]:

@@ -50,7 +50,7 @@ class _CasadiOracles:
         return _CasadiOracles, (self.model,)
 
 
-class _Workspace(NamedTuple):
+class _SolverWorkspace(NamedTuple):
     oracle: ParametricOracle
     engine: Engine
 
@@ -92,9 +92,9 @@ class Solver:
         """Only the workspaces ever change, and a copy makes its own."""
         return copy.copy(self)
 
-    def _new_workspace(self, options: Options) -> _Workspace:
+    def _new_workspace(self, options: Options) -> _SolverWorkspace:
         oracle = self._make_oracle(options.hessian_approximation == "exact")
-        return _Workspace(oracle, Engine(oracle.structure, options, self._names))
+        return _SolverWorkspace(oracle, Engine(oracle.structure, options, self._names))
 
     def solve(
         self,

@@ -24,8 +24,8 @@ from casadi_mp.options.declaration import Options
 from casadi_mp.output.log import Log
 from casadi_mp.output.report import Reporter
 from casadi_mp.output.result import Iteration, Result
-from casadi_mp.qp.ladder import QpLadder
-from casadi_mp.qp.low_rank import LowRankLadder
+from casadi_mp.qp.chain import QpChain
+from casadi_mp.qp.low_rank import LowRankChain
 from casadi_mp.qp.settings import Settings
 from casadi_mp.status import Status
 
@@ -42,17 +42,17 @@ class Engine:
         jacobian = structure.jacobian
         self._n, self._m = n, _ = jacobian.columns, jacobian.rows
         self._residuals = Residuals(jacobian)
-        self._ladder: QpLadder
+        self._chain: QpChain
         if options.hessian_approximation == "limited-memory":
-            self._ladder = LowRankLadder(jacobian, 2 * options.limited_memory_max_history)
+            self._chain = LowRankChain(jacobian, 2 * options.limited_memory_max_history)
             self._least_squares = LeastSquares(KktSystem(Pattern.diagonal(n), jacobian), n)
         else:
             pattern = (
                 structure.hessian if options.hessian_approximation == "exact" else dense_pattern(n)
             )
             assert pattern is not None
-            self._ladder = QpLadder(pattern, jacobian)
-            self._least_squares = LeastSquares(self._ladder.kkt, pattern.count)
+            self._chain = QpChain(pattern, jacobian)
+            self._least_squares = LeastSquares(self._chain.kkt, pattern.count)
         self.history: list[Iteration] = []  # of the running solve
         self._relative_errors = RelativeErrors(self._residuals, structure.hessian)
         self._configure(options)
@@ -126,9 +126,12 @@ class Engine:
             except KeyboardInterrupt:
                 ending = _INTERRUPTED
             point, multipliers = state.point, state.multipliers
-        counts = {f"n_qp_{rung}": count for rung, count in self._ladder.settings.answered.items()}
-        counts["n_qp_piqp"] = 0  # no rung has this name, but programs may read it
-        counts["n_factorisations"] = self._ladder.kkt.factorisations
+        counts = {
+            f"n_qp_{solver_name}": count
+            for solver_name, count in self._chain.settings.answered.items()
+        }
+        counts["n_qp_piqp"] = 0  # no QP solver has this name, but programs may read it
+        counts["n_factorisations"] = self._chain.kkt.factorisations
         counts["n_hessian_repairs"] = model.hessian_repairs
         if options.maximize:
             multipliers = -multipliers
@@ -150,7 +153,7 @@ class Engine:
         options = self._options
         self._scaling.forget()
         tolerance = min(options.tol, options.constr_viol_tol, _LOOSEST_QP_TOLERANCE)
-        self._ladder.start(Settings(options.qp_solver, tolerance, options.convexify, clock.check))
+        self._chain.start(Settings(options.qp_solver, tolerance, options.convexify, clock.check))
         self._least_squares.kkt.reset()
 
     def _first_state(self, model: Model, point: Point, multipliers: Vector) -> State:
@@ -160,7 +163,7 @@ class Engine:
             self._options,
             model,
             self._scaling,
-            self._ladder,
+            self._chain,
             self._least_squares,
             self._relative_errors,
             start,

@@ -38,11 +38,11 @@ std::pair<double, double> split(double difference, double smoothing) {
 Barrier::Barrier(KktSystem& kkt, Residuals& model, const double* values, double pull)
     : kkt_(kkt), model_(model), n_(model.n), size_(model.size), extra_(kkt.matrices.n - model.n) {
   const int lifted = size_ + 2 * extra_;
-  softness_.assign(lifted, kInfinity);
-  std::fill(softness_.end() - extra_, softness_.end(), 0.0);
+  dual_regularisation_.assign(lifted, kInfinity);
+  std::fill(dual_regularisation_.end() - extra_, dual_regularisation_.end(), 0.0);
   for (int i = 0; i < size_; ++i) {
     if (model.lower[i] == model.upper[i]) {
-      softness_[place(i)] = 0;
+      dual_regularisation_[place(i)] = 0;
       if (i >= n_) equalities_.push_back(i);
       continue;
     }
@@ -60,7 +60,7 @@ Barrier::Barrier(KktSystem& kkt, Residuals& model, const double* values, double 
     each->resize(equalities_.size());
   }
   for (Vector* each : {&surplus_, &surplus_error_}) each->resize(sides_.size());
-  for (Vector* each : {&imbalance_, &force_, &no_force_}) each->resize(n_ + extra_);
+  for (Vector* each : {&imbalance_, &right_side_, &zero_right_side_}) each->resize(n_ + extra_);
   for (Vector* each : {&target_, &offset_}) each->resize(lifted);
   stacked_.resize(size_);
   for (Direction* direction : {&direction_, &before_, &bend_, &more_}) {
@@ -216,7 +216,7 @@ double Barrier::measure(const double* values, const double* gradient, const doub
       sum += term;
       terms += std::abs(term);
     }
-    imbalance_[j] = softness_[j] == 0 ? 0.0 : -sum;
+    imbalance_[j] = dual_regularisation_[j] == 0 ? 0.0 : -sum;
     const double size = std::max(unit * model_.weights[j], share * terms);
     error = std::max(error, std::abs(imbalance_[j]) / size);
   }
@@ -255,19 +255,19 @@ bool Barrier::factor(double shift) {
   };
   for (size_t k = 0; k < side_count_; ++k) at(offset_, k) = 0;
   for (size_t k = 0; k < side_count_; ++k) at(offset_, k) += 1 / side_compliance(k);
-  for (size_t k = 0; k < side_count_; ++k) at(softness_, k) = 1 / at(offset_, k);
+  for (size_t k = 0; k < side_count_; ++k) at(dual_regularisation_, k) = 1 / at(offset_, k);
   for (size_t e = 0; e < equalities_.size(); ++e) {
     const size_t u = elastic_of_equality(e);
-    double& softness = softness_[place(equalities_[e])] = 0;
+    double& dual_regularisation = dual_regularisation_[place(equalities_[e])] = 0;
     if (!is_elastic()) continue;
     const double least = kLeastCompliance / (sides_[u].price * weights_[e]);
-    softness = std::max(least, compliance(u) + compliance(u + 1));
+    dual_regularisation = std::max(least, compliance(u) + compliance(u + 1));
   }
-  return kkt_.factor(softness_.data(), shift);
+  return kkt_.factor(dual_regularisation_.data(), shift);
 }
 
-// A side's multiplier changes by `offset` plus the change of its constraint over the softness.
-double Barrier::solve(const Vector& force, const Vector& residuals, const Vector& surplus,
+// A side's multiplier changes by `offset` plus the change of its constraint over its dᵢ.
+double Barrier::solve(const Vector& right_side, const Vector& residuals, const Vector& surplus,
                       Direction& direction, double accuracy) {
   const Vector& wanted = direction.wanted;
   for (size_t k = 0; k < side_count_; ++k) offset_[place(sides_[k].index)] = 0;
@@ -276,21 +276,22 @@ double Barrier::solve(const Vector& force, const Vector& residuals, const Vector
   }
   for (size_t k = 0; k < side_count_; ++k) {
     const int i = place(sides_[k].index);
-    target_[i] = -offset_[i] * softness_[i];
+    target_[i] = -offset_[i] * dual_regularisation_[i];
   }
   for (size_t e = 0; e < equalities_.size(); ++e) {
     double& target = target_[place(equalities_[e])] = -residuals[e];
     const size_t u = elastic_of_equality(e);
     if (is_elastic()) target += compliance(u) * wanted[u] - compliance(u + 1) * wanted[u + 1];
   }
-  const double error = kkt_.solve(force.data(), target_.data(), direction.step.data(),
+  const double error = kkt_.solve(right_side.data(), target_.data(), direction.step.data(),
                                   direction.multipliers.data(), accuracy);
   for (size_t k = 0; k < side_count_; ++k) {
     const Side& side = sides_[k];
     const int i = place(side.index);
-    // For a row, from its multiplier: dividing aᵀp by a tiny softness would lose all digits.
+    // For a row, from its multiplier: dividing aᵀp by a tiny dᵢ would lose all digits.
     const double change = side.index < n_ ? direction.step[i]
-                                          : (direction.multipliers[i] - offset_[i]) * softness_[i];
+                                          : (direction.multipliers[i] - offset_[i]) *
+                                                dual_regularisation_[i];
     direction.gaps[k] = -side.sign * change - surplus[k];
     if (!is_elastic() || side.index < n_) continue;
     const size_t u = elastic_of_side(k);
@@ -310,18 +311,18 @@ double Barrier::solve(const Vector& force, const Vector& residuals, const Vector
 
 double Barrier::aim(double mu, double accuracy) {
   straighten();
-  force_ = imbalance_;
+  right_side_ = imbalance_;
   for (size_t k = 0; k < sides_.size(); ++k) {
     const Side& side = sides_[k];
     direction_.wanted[k] = mu / side.gap - side.dual;
     if (!side.pull) continue;
     if (side.index < n_) {
-      force_[side.index] += mu * side.sign * side.pull;
+      right_side_[side.index] += mu * side.sign * side.pull;
     } else {
-      kkt_.matrices.subtract_row(side.index - n_, -mu * side.sign * side.pull, force_.data());
+      kkt_.matrices.subtract_row(side.index - n_, -mu * side.sign * side.pull, right_side_.data());
     }
   }
-  return solve(force_, residuals_, surplus_, direction_, accuracy);
+  return solve(right_side_, residuals_, surplus_, direction_, accuracy);
 }
 
 void Barrier::centre(double mu, double spread, double primal_length, double dual_length,
@@ -334,7 +335,7 @@ void Barrier::centre(double mu, double spread, double primal_length, double dual
     before_.wanted[k] = direction_.wanted[k] + std::max(change, -mu * spread) / side.gap;
   }
   std::swap(before_, direction_);
-  solve(force_, residuals_, surplus_, direction_, accuracy);
+  solve(right_side_, residuals_, surplus_, direction_, accuracy);
 }
 
 void Barrier::undo_centring() { std::swap(before_, direction_); }
@@ -357,7 +358,7 @@ void Barrier::bend(const double* values, double alpha, double accuracy) {
   for (size_t k = 0; k < side_count_; ++k) {
     surplus_error_[k] = side_surplus(k, values, &Side::trial_gap) - (1 - alpha) * surplus_[k];
   }
-  solve(no_force_, residual_error_, surplus_error_, more_, accuracy);
+  solve(zero_right_side_, residual_error_, surplus_error_, more_, accuracy);
   const double factor = 1 / (alpha * alpha);
   for (int j = 0; j < n_; ++j) bend_.step[j] += factor * more_.step[j];
   for (size_t k = 0; k < sides_.size(); ++k) bend_.gaps[k] += factor * more_.gaps[k];
@@ -384,7 +385,7 @@ std::tuple<double, double> Barrier::reach(double fraction) const {
   return {primal, dual};
 }
 
-double Barrier::slope(const double* gradient, double mu) const {
+double Barrier::directional_derivative(const double* gradient, double mu) const {
   double sum = 0;
   for (int j = 0; j < n_; ++j) sum += gradient[j] * direction_.step[j];
   for (size_t k = 0; k < sides_.size(); ++k) {
@@ -444,7 +445,7 @@ void Barrier::temper_multipliers(const double* gradient, const double* jacobian,
   for (int i : equalities_) change[i] = alpha * direction_.multipliers[place(i)];
   double imbalance = 0, overlap = 0, effect = 0;  // sums of squares and products
   for (int j = 0; j < n_; ++j) {
-    if (softness_[j] == 0) continue;
+    if (dual_regularisation_[j] == 0) continue;
     double sum = gradient[j] + stacked_[j], caused = 0;
     for (int k = pattern.start[j]; k < pattern.start[j + 1]; ++k) {
       sum += jacobian[k] * stacked_[n_ + pattern.row[k]];

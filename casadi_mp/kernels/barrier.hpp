@@ -62,7 +62,7 @@ class Barrier {
   // The primal length along the arc, and the dual one, that go `fraction` of the way to zero.
   std::tuple<double, double> reach(double fraction) const;
   // The change of the barrier function along the direction, to first order.
-  double slope(const double* gradient, double mu) const;
+  double directional_derivative(const double* gradient, double mu) const;
   // Sets the trial gaps for the point with `values` at `alpha` on the arc. A row takes its room as
   // its gap, unless that is below `keep` of it. Returns what is left of the rows' residuals, and
   // what the barrier and the elastic variables add to f.
@@ -113,7 +113,7 @@ class Barrier {
   double dual_change(int k) const {
     return direction_.wanted[k] - sides_[k].dual / sides_[k].gap * direction_.gaps[k];
   }
-  double solve(const Vector& force, const Vector& residuals, const Vector& surplus,
+  double solve(const Vector& right_side, const Vector& residuals, const Vector& surplus,
                Direction& direction, double accuracy);
 
   KktSystem& kkt_;
@@ -125,8 +125,8 @@ class Barrier {
   std::vector<int> equalities_;          // rows only
   Vector multipliers_, weights_;         // of the equalities
   Vector residuals_, surplus_;           // of the equalities; each gap minus its room
-  Vector imbalance_, force_, no_force_;  // -∇L, and that with the pull
-  Vector softness_, target_, offset_, stacked_, residual_error_, surplus_error_;
+  Vector imbalance_, right_side_, zero_right_side_;  // -∇L, and that with the pull
+  Vector dual_regularisation_, target_, offset_, stacked_, residual_error_, surplus_error_;
   Direction direction_, before_, bend_, more_;
 };
 

@@ -18,9 +18,9 @@ ALSO_FOR_AVX2 double largest_ratio(int size, const double* values, const double*
 
 EqualityQp::EqualityQp(KktSystem& system)
     : kkt(system), n_(system.matrices.n), size_(n_ + system.matrices.m) {
-  for (Vector* primal : {&step, &gradient_, &force_}) primal->resize(n_);
-  for (Vector* stacked : {&multipliers, &origin_, &lower_, &upper_, &rounding_, &softness_,
-                          &target_, &scratch_, &expected_, &changes_}) {
+  for (Vector* primal : {&step, &gradient_, &right_side_}) primal->resize(n_);
+  for (Vector* stacked : {&multipliers, &origin_, &lower_, &upper_, &rounding_,
+                          &dual_regularisation_, &target_, &scratch_, &expected_, &changes_}) {
     stacked->resize(size_);
   }
   caps_.assign(size_, kInfinity);
@@ -111,48 +111,50 @@ double EqualityQp::spring(int i) const {
   return stiffness * kkt.matrices.curvature * scale * scale;
 }
 
-void EqualityQp::set_softness() {
-  for (int i = 0; i < size_; ++i) softness_[i] = held(i) ? 0.0 : kInfinity;
+void EqualityQp::set_dual_regularisation() {
+  for (int i = 0; i < size_; ++i) dual_regularisation_[i] = held(i) ? 0.0 : kInfinity;
   for (int i = 0; stiffness > 0 && i < size_; ++i) {
-    if (!held(i)) softness_[i] = 1 / spring(i);
+    if (!held(i)) dual_regularisation_[i] = 1 / spring(i);
   }
 }
 
 bool EqualityQp::factor(double shift) {
-  set_softness();
-  return kkt.factor(softness_.data(), shift);
+  set_dual_regularisation();
+  return kkt.factor(dual_regularisation_.data(), shift);
 }
 
 double EqualityQp::solve_held(double accuracy) {
   const Matrices& matrices = kkt.matrices;
-  for (int j = 0; j < n_; ++j) force_[j] = -gradient_[j];
+  for (int j = 0; j < n_; ++j) right_side_[j] = -gradient_[j];
   for (int i = 0; i < size_; ++i) {
     target_[i] = (held(i) ? state[i] : anchors_[i]) < 0 ? lower_[i] : upper_[i];
   }
   for (int i = n_; is_elastic_ && i < size_; ++i) {
     if (state[i] != kBelow && state[i] != kAbove) continue;
-    matrices.subtract_row(i - n_, state[i] == kBelow ? -caps_[i] : caps_[i], force_.data());
+    matrices.subtract_row(i - n_, state[i] == kBelow ? -caps_[i] : caps_[i], right_side_.data());
   }
-  Largest slope, free_force;
-  for (int j = 0; j < n_; ++j) slope.add(force_[j] * matrices.scale[j]);
-  slope_ = slope.value();
+  Largest gradient_norm, free_right_side;
+  for (int j = 0; j < n_; ++j) gradient_norm.add(right_side_[j] * matrices.scale[j]);
+  gradient_norm_ = gradient_norm.value();
   // Solving for the change from good multipliers makes the errors relative to that change.
-  std::copy_n(force_.begin(), n_, scratch_.begin());
+  std::copy_n(right_side_.begin(), n_, scratch_.begin());
   for (int i = n_; i < size_; ++i) {
-    if (held(i) && expected_[i]) matrices.subtract_row(i - n_, expected_[i], force_.data());
+    if (held(i) && expected_[i]) matrices.subtract_row(i - n_, expected_[i], right_side_.data());
   }
-  for (int j = 0; j < n_; ++j) free_force.add(held(j) ? 0.0 : force_[j] * matrices.scale[j]);
-  from_expected_ = free_force.value() < slope_;
-  if (!from_expected_) std::copy_n(scratch_.begin(), n_, force_.begin());
+  for (int j = 0; j < n_; ++j) {
+    free_right_side.add(held(j) ? 0.0 : right_side_[j] * matrices.scale[j]);
+  }
+  from_expected_ = free_right_side.value() < gradient_norm_;
+  if (!from_expected_) std::copy_n(scratch_.begin(), n_, right_side_.begin());
   const double error =
-      kkt.solve(force_.data(), target_.data(), step.data(), changes_.data(), accuracy);
+      kkt.solve(right_side_.data(), target_.data(), step.data(), changes_.data(), accuracy);
   measure_solution();
   return error;
 }
 
 double EqualityQp::refine_held(double accuracy) {
   const double error =
-      kkt.refine(force_.data(), target_.data(), step.data(), changes_.data(), accuracy);
+      kkt.refine(right_side_.data(), target_.data(), step.data(), changes_.data(), accuracy);
   measure_solution();
   return error;
 }
@@ -169,7 +171,7 @@ void EqualityQp::measure_solution() {
 }
 
 void EqualityQp::correct(const double* values, double* correction) {
-  std::fill(force_.begin(), force_.end(), 0.0);
+  std::fill(right_side_.begin(), right_side_.end(), 0.0);
   bool needed = false;
   std::fill(target_.begin(), target_.end(), 0.0);
   for (int i = n_; i < size_; ++i) {
@@ -178,7 +180,7 @@ void EqualityQp::correct(const double* values, double* correction) {
     needed |= std::abs(target_[i]) > rounding_[i] + kStepRounding * length_ / kkt.matrices.scale[i];
   }
   if (needed) {
-    kkt.solve(force_.data(), target_.data(), correction, scratch_.data(), kRough);
+    kkt.solve(right_side_.data(), target_.data(), correction, scratch_.data(), kRough);
   } else {
     std::fill_n(correction, n_, 0.0);
   }

@@ -45,7 +45,7 @@ class EqualityQp {
   static constexpr double kRough = 1e-5;
 
   bool held(int i) const { return state[i] & 1; }
-  void set_softness();
+  void set_dual_regularisation();
   // Both return the relative residual, and set `step`, `multipliers` and the two sizes below.
   double solve_held(double accuracy);
   double refine_held(double accuracy);
@@ -53,16 +53,16 @@ class EqualityQp {
   const int n_, size_;
   Vector lower_, upper_;  // for the step
   Vector rounding_;       // the error that a constraint's value may have
-  Vector caps_, softness_;
+  Vector caps_, dual_regularisation_;
   bool is_elastic_ = false;
   double tolerance_ = 0, accuracy_ = 0;
-  double length_ = 0, slope_ = 0;  // the largest scaled entries of the step and of the gradient
+  double length_ = 0, gradient_norm_ = 0;  // the largest scaled entries of step and gradient
 
  private:
   double spring(int i) const;
   void measure_solution();
 
-  Vector gradient_, origin_, force_, target_, expected_, changes_, scratch_;
+  Vector gradient_, origin_, right_side_, target_, expected_, changes_, scratch_;
   bool from_expected_ = false;
   std::vector<signed char> anchors_;
 };

@@ -3,14 +3,14 @@
 namespace casadi_mp {
 namespace {
 
-// Regularisation of the scaled diagonal, by Care, which refinement takes out again. Without
+// Perturbation of the scaled diagonal, by Precision, which refinement takes out again. Without
 // pivoting, rounding errors grow with its inverse.
-constexpr double kPrimalRegularisation[] = {1e-8, 1e-8, 1e-11, 1e-14};
-constexpr double kDualRegularisation[] = {1e-10, 1e-12, 1e-14, 1e-14};
+constexpr double kPrimalPerturbation[] = {1e-8, 1e-8, 1e-11, 1e-14};
+constexpr double kDualPerturbation[] = {1e-10, 1e-12, 1e-14, 1e-14};
 // A variable without curvature needs more: to stay above the noise that the rows' pivots bring,
 // and so that rounding in the gradient does not send it far along a flat direction.
 constexpr double kFlatBelow[] = {1e-6, 1e-6, 1e-10, 1e-14};
-constexpr double kFlatRegularisation[] = {2e-6, 2e-6, 1e-9, 1e-10};
+constexpr double kFlatPerturbation[] = {2e-6, 2e-6, 1e-9, 1e-10};
 // A row is taken to keep at least this share of its norm, however many of its variables are held.
 constexpr double kLeastRowShare = 1e-6;
 
@@ -18,7 +18,9 @@ constexpr double kLeastRowShare = 1e-6;
 
 KktMatrix::KktMatrix(const Matrices& matrices)
     : matrices_(matrices), n_(matrices.n), m_(matrices.m) {
-  for (Vector* stacked : {&softness, &weight, &inverse_weight, &diagonal}) stacked->resize(n_ + m_);
+  for (Vector* stacked : {&dual_regularisation, &weight, &inverse_weight, &diagonal}) {
+    stacked->resize(n_ + m_);
+  }
   place.resize(n_ + m_);
 }
 
@@ -41,7 +43,7 @@ void KktMatrix::analyse() {
 
 void KktMatrix::select_unknowns(const double* given) {
   const int n = n_, size = n_ + m_;
-  std::copy_n(given, size, softness.begin());
+  std::copy_n(given, size, dual_regularisation.begin());
   unknowns.resize(size);
   int count = 0;
   for (int j = 0; j < n; ++j) unknowns[count] = j, count += given[j] > 0;
@@ -50,22 +52,22 @@ void KktMatrix::select_unknowns(const double* given) {
   unknowns.resize(count);
 }
 
-void KktMatrix::weigh(int care, double dual_boost) {
+void KktMatrix::weigh(int precision, double dual_boost) {
   std::fill(weight.begin(), weight.end(), 0.0);
   std::fill(diagonal.begin(), diagonal.end(), 1.0);
-  for (int a = 0; a < free_count; ++a) weigh_variable(unknowns[a], care);
+  for (int a = 0; a < free_count; ++a) weigh_variable(unknowns[a], precision);
   for (size_t a = free_count; a < unknowns.size(); ++a) {
-    weigh_row(unknowns[a], kDualRegularisation[care] * dual_boost);
+    weigh_row(unknowns[a], kDualPerturbation[precision] * dual_boost);
   }
 }
 
 void KktMatrix::weigh_entrant(int i) {
-  i < n_ ? weigh_variable(i, kQuick) : weigh_row(i, kDualRegularisation[kQuick]);
+  i < n_ ? weigh_variable(i, kQuick) : weigh_row(i, kDualPerturbation[kQuick]);
 }
 
-[[gnu::always_inline]] inline void KktMatrix::weigh_variable(int j, int care) {
+[[gnu::always_inline]] inline void KktMatrix::weigh_variable(int j, int precision) {
   double scale = matrices_.scale[j] / root_unit, square = scale * scale;
-  const double spring = softness[j] < kInfinity ? 1 / softness[j] : 0.0;
+  const double spring = dual_regularisation[j] < kInfinity ? 1 / dual_regularisation[j] : 0.0;
   double added = (shift * matrices_.metric[j] + spring) * square;
   if (added > 1) {
     scale /= std::sqrt(added);
@@ -73,21 +75,22 @@ void KktMatrix::weigh_entrant(int i) {
     added = 1;
   }
   const double curvature = std::abs(added + matrices_.diagonal(j) * square);
-  const bool flat = curvature < kFlatBelow[care] && (care < kPivot || matrices_.has_slope);
+  const bool flat =
+      curvature < kFlatBelow[precision] && (precision < kPivot || matrices_.has_gradient);
   weight[j] = scale;
   inverse_weight[j] = 1 / scale;
-  diagonal[j] = added + (flat ? kFlatRegularisation : kPrimalRegularisation)[care];
+  diagonal[j] = added + (flat ? kFlatPerturbation : kPrimalPerturbation)[precision];
 }
 
-// A row is scaled by the variables that can still move, or the regularisation would swamp it.
-[[gnu::always_inline]] inline void KktMatrix::weigh_row(int i, double regularisation) {
+// A row is scaled by the variables that can still move, or the perturbation would swamp it.
+[[gnu::always_inline]] inline void KktMatrix::weigh_row(int i, double perturbation) {
   double top = matrices_.largest_in_row(i - n_, weight.data());
-  if (softness[i] > top * top) top = std::sqrt(softness[i]);
+  if (dual_regularisation[i] > top * top) top = std::sqrt(dual_regularisation[i]);
   const double inverse_usual = matrices_.scale[i] * root_unit;
   if (!(top * inverse_usual > kLeastRowShare)) top = (top > 0 ? kLeastRowShare : 1) / inverse_usual;
   const double scale = weight[i] = 1 / top;
   inverse_weight[i] = top;
-  diagonal[i] = -softness[i] * scale * scale - regularisation;
+  diagonal[i] = -dual_regularisation[i] * scale * scale - perturbation;
 }
 
 void KktMatrix::fill_dense(double* values) {

@@ -5,13 +5,13 @@
 namespace casadi_mp {
 namespace {
 
-// Systems of up to this many unknowns are factored densely: always, and once care has been raised.
+// Systems of up to this many unknowns are factored densely: always, and at a raised precision.
 constexpr int kAlwaysDense = 32, kDenseIfPivoting = 160;
 // Pivoting is worth it while it takes at most this many times the sparse method's multiplications.
 constexpr double kPivotingAllowance = 4;
 // Fill is heavy above this many multiplications for each unknown.
 constexpr double kHeavyFill = 4000;
-// With heavy fill, the greatest care is dense pivoting up to this many unknowns. Above that it
+// With heavy fill, the highest precision is dense pivoting up to this many unknowns. Above that it
 // stays with the sparse method in double precision, since the others would take minutes.
 constexpr int kLargestPivoted = 3000;
 // An update may have this many changes, and one more for each kWorkPerChange multiplications that a
@@ -32,14 +32,14 @@ KktSystem::KktSystem(nb::handle hessian_upper, nb::handle jacobian)
 }
 
 void KktSystem::reset() {
-  care = KktMatrix::kQuick;
+  precision = KktMatrix::kQuick;
   factorisations = 0;
 }
 
 KktSystem::Method KktSystem::choose_method() const {
   const double size = double(matrix_.unknowns.size()), dense_cost = size * size * size / 6;
-  const bool is_quick = care == KktMatrix::kQuick || matrix_.held_rows() == 0;
-  const bool is_utmost = !is_quick && care == KktMatrix::kExtended;
+  const bool is_quick = precision == KktMatrix::kQuick || matrix_.held_rows() == 0;
+  const bool is_utmost = !is_quick && precision == KktMatrix::kExtended;
   if (size <= (is_quick ? kAlwaysDense : kDenseIfPivoting)) return Method::kDense;
   if (sparse_cost > kHeavyFill * (n_ + m_)) {
     const bool pivots = dense_cost < (is_quick ? 1 : kPivotingAllowance) * sparse_cost ||
@@ -50,18 +50,18 @@ KktSystem::Method KktSystem::choose_method() const {
   return is_utmost ? Method::kExtended : Method::kSparse;
 }
 
-bool KktSystem::factor(const double* softness, double shift) {
+bool KktSystem::factor(const double* dual_regularisation, double shift) {
   constexpr int kQuick = KktMatrix::kQuick, kPivot = KktMatrix::kPivot;
   ++factorisations;
   unit = std::max(matrices.curvature, shift * matrices.metric_unit);
   matrix_.shift = shift;
   matrix_.root_unit = std::sqrt(unit);
-  matrix_.select_unknowns(softness);
+  matrix_.select_unknowns(dual_regularisation);
   border_.clear(n_ + m_);
-  factored_softness_ = matrix_.softness;
+  factored_dual_regularisation_ = matrix_.dual_regularisation;
   const int held_rows = factored_rows_ = matrix_.held_rows();
   method_ = choose_method();
-  const int level = method_ == Method::kDense || held_rows == 0 ? kPivot : care;
+  const int level = method_ == Method::kDense || held_rows == 0 ? kPivot : precision;
   int negative = factor_with(level, 1);
   // Without pivoting, a wrong inertia may be noise. A safer regularisation tells.
   if (negative != held_rows && level > kQuick && level < kPivot) negative = factor_with(kQuick, 1);
@@ -96,21 +96,23 @@ void KktSystem::apply_inverse(double* vector) {
   is_updated() ? border_.solve(vector) : sparse_.solve(vector);
 }
 
-bool KktSystem::update(const double* softness) {
-  if (method_ != Method::kSparse || care > KktMatrix::kQuick || factored_rows_ == 0) return false;
+bool KktSystem::update(const double* dual_regularisation) {
+  if (method_ != Method::kSparse || precision > KktMatrix::kQuick || factored_rows_ == 0) {
+    return false;
+  }
   const std::vector<int>& column = matrix_.symbolic.column;
   const double most =
       kCheapChanges + sparse_cost / (kWorkPerChange * double(matrix_.symbolic.value_count));
   int unprepared = 0;
   changed_.clear();
   for (int i = 0, size = n_ + m_; i < size; ++i) {
-    if (softness[i] == factored_softness_[i]) continue;
-    const auto [hard, soft] = std::minmax(softness[i], factored_softness_[i]);
+    if (dual_regularisation[i] == factored_dual_regularisation_[i]) continue;
+    const auto [hard, soft] = std::minmax(dual_regularisation[i], factored_dual_regularisation_[i]);
     changed_.push_back(i);
     unprepared += !border_.is_prepared(column[i]);
     if (hard > 0 || soft < kInfinity || border_.size() + unprepared > most) return false;
   }
-  matrix_.select_unknowns(softness);
+  matrix_.select_unknowns(dual_regularisation);
   changed_slots_.clear();
   for (int i : changed_) {
     if (!border_.is_prepared(column[i])) prepare_change(i);

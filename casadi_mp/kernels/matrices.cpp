@@ -83,21 +83,21 @@ void Matrices::find_largest_curvatures() {
 
 // A median, so that a few very stiff variables do not set the regularisation of the others.
 double Matrices::typical_curvature(const double* gradient, double length) {
-  double slope = 0;
+  double gradient_norm = 0;
   sample_.clear();
   for (int j = 0; j < n; ++j) {
     // A column that was shrunk takes steps that much longer than `length`.
     const double shrunk = scale[j] * std::sqrt(metric[j]);
-    const double own_slope = std::abs(gradient[j]) * scale[j] * shrunk;
-    slope = std::max(slope, own_slope);
-    if (largest_[j] > 0 || own_slope > 0)
-      sample_.push_back(largest_[j] > 0 ? largest_[j] : own_slope / length);
+    const double scaled_entry = std::abs(gradient[j]) * scale[j] * shrunk;
+    gradient_norm = std::max(gradient_norm, scaled_entry);
+    if (largest_[j] > 0 || scaled_entry > 0)
+      sample_.push_back(largest_[j] > 0 ? largest_[j] : scaled_entry / length);
   }
-  has_slope = slope > 0;
+  has_gradient = gradient_norm > 0;
   if (sample_.empty()) return 1;
   const auto middle = sample_.begin() + (sample_.size() - 1) / 2;
   std::nth_element(sample_.begin(), middle, sample_.end());
-  const double typical = std::max(*middle, kLeastCurvature * slope / length);
+  const double typical = std::max(*middle, kLeastCurvature * gradient_norm / length);
   return typical > kUnderflow ? typical : 1;
 }
 

@@ -63,7 +63,7 @@ struct Matrices {
   Vector metric;  // the diagonal M of the shifted Hessian H + shift·M
   // Stacked. A variable is measured in units of scale[j]; a row is multiplied by scale[n + i].
   Vector scale;
-  bool has_slope = false;  // whether the gradient is not zero
+  bool has_gradient = false;  // whether the gradient is not zero
   double curvature = 1;    // typical entry of the scaled H
   double metric_unit = 1;  // typical entry of the scaled M
 

@@ -24,9 +24,10 @@ void bind_residuals(nb::module_& module) {
            })
       .def(
           "find_active",
-          [](Residuals& r, handle values, handle predicted, handle softness, handle signs) {
+          [](Residuals& r, handle values, handle predicted, handle dual_regularisation,
+             handle signs) {
             return r.find_active(View(values, r.size), MaybeView(predicted, r.size),
-                                 View(softness, r.size), View(signs, r.size));
+                                 View(dual_regularisation, r.size), View(signs, r.size));
           },
           nb::arg(), nb::arg().none(), nb::arg(), nb::arg())
       .def("keep_signs",
@@ -50,7 +51,8 @@ void bind_residuals(nb::module_& module) {
            [](Residuals& r, handle y) { return r.multiplier_norm(View(y, r.size)); })
       .def("gradient_sum",
            [](Residuals& r, handle gradient) { return r.gradient_sum(View(gradient, r.n)); })
-      .def("steepness", [](Residuals& r, handle slopes) { return r.steepness(View(slopes, r.n)); })
+      .def("gradient_norm",
+           [](Residuals& r, handle gradient) { return r.gradient_norm(View(gradient, r.n)); })
       .def("length", [](Residuals& r, handle step) { return r.length(View(step, r.n)); })
       .def("predict",
            [](Residuals& r, handle values, handle gradient, handle jacobian, handle step) {
@@ -115,8 +117,10 @@ void bind_barrier(nb::module_& module) {
                       double accuracy) { b.bend(View(values, b.size()), alpha, accuracy); })
       .def("straighten", &Barrier::straighten)
       .def("reach", &Barrier::reach)
-      .def("slope", [](Barrier& b, handle gradient,
-                       double mu) { return b.slope(View(gradient, b.variables()), mu); })
+      .def("directional_derivative",
+           [](Barrier& b, handle gradient, double mu) {
+             return b.directional_derivative(View(gradient, b.variables()), mu);
+           })
       .def("try_point",
            [](Barrier& b, handle values, double alpha, double mu, double keep) {
              return b.try_point(View(values, b.size()), alpha, mu, keep);

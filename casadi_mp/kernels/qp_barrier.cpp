@@ -33,9 +33,10 @@ QpBarrier::QpBarrier(KktSystem& kkt, nb::handle scaled)
     if (side.cap < kInfinity) side.excess = sides + elastic_sides++;
   }
   pairs_.resize(sides + elastic_sides);
-  for (Vector* primal : {&step, &force_, &step_change_, &unscaled_step_}) primal->resize(n_);
+  for (Vector* primal : {&step, &right_side_, &step_change_, &unscaled_step_}) primal->resize(n_);
   for (Vector* stacked :
-       {&multipliers, &held_multipliers_, &values_, &softness_, &target_, &multiplier_change_}) {
+       {&multipliers, &held_multipliers_, &values_, &dual_regularisation_, &target_,
+        &multiplier_change_}) {
     stacked->resize(size_);
   }
 }
@@ -94,24 +95,24 @@ void QpBarrier::measure(double shift) {
   for (const Pair& pair : pairs_) product += pair.primal * pair.dual;
   product /= std::max<size_t>(pairs_.size(), 1);
 
-  // force_ stays in the user's units, for the KKT system.
+  // right_side_ stays in the user's units, for the KKT system.
   for (int j = 0; j < n_; ++j) {
-    force_[j] =
+    right_side_[j] =
         -gradient_[j] * multiplier_unit_[j] - shift * matrices.metric[j] * unscaled_step_[j];
   }
-  matrices.subtract_hessian_product(unscaled_step_.data(), force_.data());
-  double slope = 1, length = 1;
+  matrices.subtract_hessian_product(unscaled_step_.data(), right_side_.data());
+  double gradient_norm = 1, length = 1;
   for (int j = 0; j < n_; ++j) {
-    slope = std::max(slope, std::abs(force_[j]) / multiplier_unit_[j]);
+    gradient_norm = std::max(gradient_norm, std::abs(right_side_[j]) / multiplier_unit_[j]);
     length = std::max(length, std::abs(step[j]));
-    force_[j] -= multipliers[j] * multiplier_unit_[j];
+    right_side_[j] -= multipliers[j] * multiplier_unit_[j];
   }
   for (int i = n_; i < size_; ++i) {
-    matrices.subtract_row(i - n_, multipliers[i] * multiplier_unit_[i], force_.data());
+    matrices.subtract_row(i - n_, multipliers[i] * multiplier_unit_[i], right_side_.data());
   }
   for (int j = 0; j < n_; ++j)
-    imbalance = worst(imbalance, std::abs(force_[j]) / multiplier_unit_[j]);
-  error = worst(worst(infeasibility / length, imbalance / slope), product);
+    imbalance = worst(imbalance, std::abs(right_side_[j]) / multiplier_unit_[j]);
+  error = worst(worst(infeasibility / length, imbalance / gradient_norm), product);
 }
 
 bool QpBarrier::factor(double shift) {
@@ -120,16 +121,17 @@ bool QpBarrier::factor(double shift) {
     const double give = excess < 0 ? 0.0 : pairs_[excess].primal / pairs_[excess].dual;
     sides_[k].stiffness = 1 / (pairs_[k].primal / pairs_[k].dual + give);
   }
-  std::fill(softness_.begin(), softness_.end(), kInfinity);
-  for (int i : held_) softness_[i] = 0;
+  std::fill(dual_regularisation_.begin(), dual_regularisation_.end(), kInfinity);
+  for (int i : held_) dual_regularisation_[i] = 0;
   for (int k = 0; k < sides; ++k) {
     Side& side = sides_[k];
     const Side* other = partner(k);
     const double compliance = 1 / (side.stiffness + (other ? other->stiffness : 0.0));
     side.share = side.stiffness * compliance;
-    softness_[side.index] = compliance * value_unit_[side.index] / multiplier_unit_[side.index];
+    dual_regularisation_[side.index] =
+        compliance * value_unit_[side.index] / multiplier_unit_[side.index];
   }
-  return kkt_.factor(softness_.data(), shift);
+  return kkt_.factor(dual_regularisation_.data(), shift);
 }
 
 void QpBarrier::aim(double target, double trust, double accuracy) {
@@ -146,7 +148,7 @@ void QpBarrier::aim(double target, double trust, double accuracy) {
     if (side.excess >= 0) side.target += pairs_[side.excess].primal_change;
     target_[side.index] += side.sign * side.share * side.target * value_unit_[side.index];
   }
-  kkt_.solve(force_.data(), target_.data(), step_change_.data(), multiplier_change_.data(),
+  kkt_.solve(right_side_.data(), target_.data(), step_change_.data(), multiplier_change_.data(),
              accuracy);
   const auto complete = [](Pair& pair, double dual_change) {
     pair.dual_change = dual_change;
@@ -154,7 +156,7 @@ void QpBarrier::aim(double target, double trust, double accuracy) {
   };
   for (int k = 0; k < sides; ++k) {
     const Side& side = sides_[k];
-    // From the system's multiplier, since dividing by a tiny softness would lose all digits.
+    // From the system's multiplier, since dividing by a tiny dᵢ would lose all digits.
     double change = side.sign * multiplier_change_[side.index] / multiplier_unit_[side.index];
     if (const Side* other = partner(k)) change -= other->stiffness * (side.target + other->target);
     complete(pairs_[k], side.share * change);

@@ -51,7 +51,8 @@ class QpBarrier {
   std::vector<Pair> pairs_;  // (s, z) of each side, then the (e, cap - z)
   std::vector<int> held_;    // the hard equalities
   Vector gradient_, bounds_, value_unit_, multiplier_unit_, held_multipliers_;
-  Vector values_, force_, softness_, target_, step_change_, multiplier_change_, unscaled_step_;
+  Vector values_, right_side_, dual_regularisation_, target_;
+  Vector step_change_, multiplier_change_, unscaled_step_;
 };
 
 }  // namespace casadi_mp

@@ -16,7 +16,7 @@ void bind_kkt_system(nb::module_& module) {
   nb::class_<KktSystem>(module, "KktSystem")
       .def(nb::init<handle, handle>())
       .def("reset", &KktSystem::reset)
-      .def("take_more_care", &KktSystem::take_more_care)
+      .def("raise_precision", &KktSystem::raise_precision)
       .def("load",
            [](KktSystem& kkt, handle hessian, handle jacobian, handle metric, handle gradient,
               double length) {
@@ -26,17 +26,18 @@ void bind_kkt_system(nb::module_& module) {
              to.equilibrate(View(gradient, to.n), length);
            })
       .def("factor",
-           [](KktSystem& kkt, handle softness, double shift) {
-             return kkt.factor(View(softness, kkt.matrices.scale.size()), shift);
+           [](KktSystem& kkt, handle dual_regularisation, double shift) {
+             return kkt.factor(View(dual_regularisation, kkt.matrices.scale.size()), shift);
            })
       .def("update",
-           [](KktSystem& kkt, handle softness) {
-             return kkt.update(View(softness, kkt.matrices.scale.size()));
+           [](KktSystem& kkt, handle dual_regularisation) {
+             return kkt.update(View(dual_regularisation, kkt.matrices.scale.size()));
            })
       .def("solve",
-           [](KktSystem& kkt, handle force, handle target, handle p, handle y, double accuracy) {
+           [](KktSystem& kkt, handle right_side, handle target, handle p, handle y,
+              double accuracy) {
              const size_t n = kkt.matrices.n, size = kkt.matrices.scale.size();
-             return kkt.solve(View(force, n), View(target, size), View(p, n), View(y, size),
+             return kkt.solve(View(right_side, n), View(target, size), View(p, n), View(y, size),
                               accuracy);
            })
       .def("curvature_along",
@@ -59,7 +60,7 @@ void bind_kkt_system(nb::module_& module) {
       .def_prop_ro(
           "shift_unit",
           [](const KktSystem& kkt) { return kkt.matrices.curvature / kkt.matrices.metric_unit; })
-      .def_rw("care", &KktSystem::care)
+      .def_rw("precision", &KktSystem::precision)
       .def_ro("sparse_cost", &KktSystem::sparse_cost)
       .def_ro("factorisations", &KktSystem::factorisations);
 }

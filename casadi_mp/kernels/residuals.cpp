@@ -34,8 +34,8 @@ void Residuals::price(const double* multipliers, double per_multiplier, double p
   }
 }
 
-bool Residuals::find_active(const double* values, const double* predicted, double* softness,
-                            double* signs) const {
+bool Residuals::find_active(const double* values, const double* predicted,
+                            double* dual_regularisation, double* signs) const {
   bool any = false;
   for (int i = 0; i < size; ++i) {
     const bool equal = lower[i] == upper[i];
@@ -43,9 +43,9 @@ bool Residuals::find_active(const double* values, const double* predicted, doubl
         predicted ? predicted[i] < 0 : (values[i] - lower[i]) * weights[i] <= kBinding;
     const bool at_upper =
         predicted ? predicted[i] > 0 : (upper[i] - values[i]) * weights[i] <= kBinding;
-    softness[i] = equal || at_lower || at_upper ? 0.0 : kInfinity;
+    dual_regularisation[i] = equal || at_lower || at_upper ? 0.0 : kInfinity;
     signs[i] = equal && (predicted || at_lower == at_upper) ? 0 : at_upper - at_lower;
-    any |= softness[i] == 0;
+    any |= dual_regularisation[i] == 0;
   }
   return any;
 }
@@ -69,7 +69,7 @@ double Residuals::multiplier_norm(const double* multipliers) const {
   return total;
 }
 
-double Residuals::steepness(const double* gradient) const {
+double Residuals::gradient_norm(const double* gradient) const {
   double top = 0;
   for (int j = 0; j < n; ++j) top = worst(top, std::abs(gradient[j]) / weights[j]);
   return top;
@@ -89,14 +89,14 @@ double Residuals::length(const double* step) const {
 
 Prediction Residuals::predict(const double* values, const double* gradient, const double* jacobian,
                               const double* step) {
-  double slope = 0, rounding = 0, priced_rounding = 0;
+  double derivative = 0, rounding = 0, priced_rounding = 0;
   const auto add = [this](double& total, double term) {
     total = max_norm ? std::max(total, term) : total + term;
   };
   std::fill(sum_.begin(), sum_.end(), 0.0);
   for (int i = 0; i < size; ++i) magnitude_[i] = std::abs(values[i]);
   for (int j = 0; j < n; ++j) {
-    slope += gradient[j] * step[j];
+    derivative += gradient[j] * step[j];
     sum_[j] += step[j];
     for (int k = pattern.start[j]; k < pattern.start[j + 1]; ++k) {
       sum_[n + pattern.row[k]] += jacobian[k] * step[j];
@@ -110,7 +110,7 @@ Prediction Residuals::predict(const double* values, const double* gradient, cons
     add(rounding, kEpsilon * weights[i] * magnitude_[i]);
     add(priced_rounding, kEpsilon * prices[i] * magnitude_[i]);
   }
-  return {slope,          violation(values, weights), violation(sum_.data(), weights),
+  return {derivative,          violation(values, weights), violation(sum_.data(), weights),
           rounding,       violation(values, prices),  violation(sum_.data(), prices),
           priced_rounding};
 }
@@ -134,8 +134,8 @@ bool Residuals::arc_point(const double* x, const double* step, const double* cor
 
 KktErrors Residuals::kkt_errors(const double* values, const double* gradient,
                                 const double* jacobian, double* multipliers) {
-  double slope = 1;
-  for (int j = 0; j < n; ++j) slope = std::max(slope, std::abs(gradient[j]));
+  double largest_entry = 1;
+  for (int j = 0; j < n; ++j) largest_entry = std::max(largest_entry, std::abs(gradient[j]));
   double residual = 0, stationarity = 0, imbalance = 0;
   int weak_constraints = 0;
   for (int j = 0; j < n; ++j) {
@@ -154,10 +154,11 @@ KktErrors Residuals::kkt_errors(const double* values, const double* gradient,
     imbalance = std::max(imbalance, error * std::min(size, 1 / weights[j]));
     const bool is_tight =
         std::min(values[j] - lower[j], upper[j] - values[j]) * weights[j] < kTight;
-    weak_constraints += is_tight && lower[j] < upper[j] && std::abs(multipliers[j]) < kTight * slope;
+    weak_constraints +=
+        is_tight && lower[j] < upper[j] && std::abs(multipliers[j]) < kTight * largest_entry;
     residual = worst(residual, error);
     if (!(error <= stationarity)) {
-      stationarity = worst(stationarity, error / std::clamp(terms, 1.0, slope));
+      stationarity = worst(stationarity, error / std::clamp(terms, 1.0, largest_entry));
     }
   }
   double largest = 0, feasibility = 0, weighted = 0, complementarity = 0;
@@ -170,7 +171,7 @@ KktErrors Residuals::kkt_errors(const double* values, const double* gradient,
       weighted = std::max(weighted, excess / unit * std::max(1.0, weights[i]));
     }
     if (i >= n && lower[i] < upper[i] && -excess * weights[i] < kTight) {
-      weak_constraints += std::abs(multipliers[i]) < kTight * slope;
+      weak_constraints += std::abs(multipliers[i]) < kTight * largest_entry;
     }
     if (multipliers[i] == 0) continue;
     const double slack = multipliers[i] > 0 ? upper[i] - values[i] : values[i] - lower[i];
@@ -178,7 +179,7 @@ KktErrors Residuals::kkt_errors(const double* values, const double* gradient,
     imbalance = std::max(imbalance, price * std::min(std::abs(slack), unit));
     if (lower[i] == upper[i]) continue;
     complementarity = worst(complementarity, price * std::clamp(slack / unit, 0.0, 1.0) /
-                                                 std::clamp(price, 1.0, slope));
+                                                 std::clamp(price, 1.0, largest_entry));
   }
   const double top = worst(feasibility, worst(stationarity, complementarity));
   return {feasibility, stationarity, complementarity, top,        largest,

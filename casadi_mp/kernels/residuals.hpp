@@ -19,22 +19,23 @@ class Residuals {
   bool set_bounds(double none, double* low, double* high, double* x);
   // Sets each price to these multiples of |multiplier| and of the weight.
   void price(const double* multipliers, double per_multiplier, double per_weight);
-  // For a fit of the multipliers: softness 0 for the active constraints, and the sign that each may
-  // have (0 for either). They are those with a `predicted` multiplier or, if that is null, those
-  // that are tight or violated. False if there are none.
-  bool find_active(const double* values, const double* predicted, double* softness,
+  // For a fit of the multipliers: dual regularisation 0 for the active constraints, and the
+  // sign that each may have (0 for either). They are those with a `predicted` multiplier or, if that is
+  // null, those that are tight or violated. False if there are none.
+  bool find_active(const double* values, const double* predicted, double* dual_regularisation,
                    double* signs) const;
   // The sum of the violations times `factors`, or the largest if `max_norm`. NaN for a bad value.
   double violation(const double* values, const Vector& factors) const;
   // The dual norm of the multipliers of the weighted constraints.
   double multiplier_norm(const double* multipliers) const;
   // The largest entry of a gradient, in scaled variables.
-  double steepness(const double* gradient) const;
+  double gradient_norm(const double* gradient) const;
   // The sum of its entries' magnitudes, without those of fixed variables.
   double gradient_sum(const double* gradient) const;
   // The largest scaled entry of a step.
   double length(const double* step) const;
-  // The slope of f; then for ψ and for cψ, the value now, the linear prediction and the rounding.
+  // The directional derivative of f; then for ψ and for cψ, the value now, the linear prediction
+  // and the rounding.
   Prediction predict(const double* values, const double* gradient, const double* jacobian,
                      const double* step);
   // x + α·step + α²·correction (null for none), inside the bounds if `keep_bounds`. False if that

@@ -6,9 +6,9 @@ namespace {
 constexpr double kModerate = 10;  // a variable within this factor of its scale needs no other
 // A small variable's scale is this many times the move that changes its steepest function by 1.
 constexpr double kSteep = 100;
-constexpr double kOddSlope = 1e4;
+constexpr double kOddDerivative = 1e4;
 constexpr double kNarrow = 100;      // and at most this many times its range
-constexpr double kAllSmall = 1e-2;   // a common scale below this is applied without steepness
+constexpr double kAllSmall = 1e-2;   // a common scale below this is applied whatever the gradients
 constexpr double kFadedNorm = 1e-3;  // of its largest: a row's norm is never taken to be less
 constexpr double kSmallest = 1e-30;  // less is taken to say nothing of the units
 
@@ -58,7 +58,7 @@ bool Scales::measure_variables(const double* values, double f, const double* gra
       if (magnitude > reach * entry && entry > 0) reach = magnitude / entry;
     }
     const double range = model.upper[j] - model.lower[j];
-    in_doubt |= range > 0 && (steepest == 0 || steepest > kOddSlope * given_[j]);
+    in_doubt |= range > 0 && (steepest == 0 || steepest > kOddDerivative * given_[j]);
     if (bends && bends[j] < kInfinity) {
       reach = reach > 0 ? std::min(reach, bends[j]) : bends[j];
       steepest = std::max(steepest, 1 / bends[j]);
@@ -97,7 +97,7 @@ void Scales::measure_rows(const double* values, const double* jacobian) {
   }
   const double far = kModerate * std::max(1.0, model.length(values));
   for (int i = n; i < model.size; ++i) {
-    // A row that is flat here is measured by its violation, or by the slopes that it had before.
+    // A row that is flat here is measured by its violation, or by the gradients that it had before.
     const double excess = std::max(model.lower[i] - values[i], values[i] - model.upper[i]);
     double norm = std::max({norms_[i], excess / far, least_norms_[i]});
     if (norm < kSmallest) norm = 1 / given_[i];

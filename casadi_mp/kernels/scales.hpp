@@ -12,7 +12,7 @@ class Scales {
   void restart(const double* factors);
   // A variable keeps the user's scale unless it is large, or all evidence says that it is small.
   // `bends` is null, or has the move of each variable over which the model bends. Returns whether
-  // the slopes are so odd, or so silent, that `bends` are worth their cost.
+  // the gradients are so odd, or so silent, that `bends` are worth their cost.
   bool measure_variables(const double* values, double f, const double* gradient,
                          const double* jacobian, const double* bends);
   // Stacked, with the objective in place of the variables: how large each function and its terms
@@ -26,7 +26,7 @@ class Scales {
  private:
   Vector given_;  // the user's factors
   Vector small_;  // the least scale that the evidence has allowed each variable
-  Vector large_;  // the scale that its range and its slopes at the first point suggest
+  Vector large_;  // the scale that its range and its gradients at the first point suggest
   bool first_ = true;
   Vector least_norms_, norms_;  // stacked
 };

@@ -59,7 +59,7 @@ inline bool WorkingSet::multiplier_is_wrong(int i, double tolerance) const {
   const double excess =
       std::max(least_multiplier(i) - multipliers[i], multipliers[i] - greatest_multiplier(i));
   const double scale = kkt.matrices.scale[i];
-  return excess > 0 && (i < n_ ? excess * scale : excess / scale) > tolerance * slope_;
+  return excess > 0 && (i < n_ ? excess * scale : excess / scale) > tolerance * gradient_norm_;
 }
 
 void WorkingSet::release(int i) {
@@ -170,11 +170,11 @@ Outcome WorkingSet::solve(double shift, int swaps, int ascents, nb::handle poll)
   while (swaps > 0 || ascents-- > 0) {
     poll_now_and_then(poll);
     const bool may_be_rough = swaps > 0 && stiffness == 0;
-    set_softness();
+    set_dual_regularisation();
     Quality quality = Quality::kInconsistent;
-    if (has_factors && kkt.update(softness_.data())) quality = solve_sweep(may_be_rough);
+    if (has_factors && kkt.update(dual_regularisation_.data())) quality = solve_sweep(may_be_rough);
     if (quality >= Quality::kStalled) {
-      if (!kkt.factor(softness_.data(), shift)) return Outcome::kNonconvex;
+      if (!kkt.factor(dual_regularisation_.data(), shift)) return Outcome::kNonconvex;
       quality = solve_sweep(may_be_rough);
     }
     has_factors = true;
@@ -192,8 +192,8 @@ Outcome WorkingSet::solve(double shift, int swaps, int ascents, nb::handle poll)
       find_violated();
     }
     if (wrong == 0 && (violated_.empty() || (!consistent && !is_elastic_))) {
-      if (kkt.can_improve() && !(consistent && kkt.force_error < kPlainlyWrong)) {
-        ++kkt.care;
+      if (kkt.can_improve() && !(consistent && kkt.dual_error < kPlainlyWrong)) {
+        ++kkt.precision;
         visited.clear();
         swaps += swaps > 0;
         ascents += 2;

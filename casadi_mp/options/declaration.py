@@ -158,7 +158,7 @@ class Options:
         True, "Let rows with small multipliers pay less than c; needs the `sum` norm."
     )
     penalty_initial: float = _option(
-        1e-6, "c₀, in units of the objective's slope.", above=0, below=math.inf
+        1e-6, "c₀, in units of the objective's gradient norm.", above=0, below=math.inf
     )
     penalty_margin: float = _option(
         1e-6, "b of (2.31), in the same units.", above=0, below=math.inf
@@ -175,13 +175,13 @@ class Options:
     )
     newton_radius_decay: float = _option(0.99, "δ₁ in that test.", above=0, below=1)
     descent_threshold: float = _option(
-        1e-14, "ε of (2.32), in units of the objective's slope.", above=0, below=math.inf
+        1e-14, "ε of (2.32), in units of the objective's gradient norm.", above=0, below=math.inf
     )
     shortest_newton_step: float = _option(
         1e-4, "Step length below which Step 3 takes over.", at_least=0, below=1
     )
     first_order_curvature: float = _option(
-        1.0, "η of (3.1), in units of the objective's slope.", above=0, below=math.inf
+        1.0, "η of (3.1), in units of the objective's gradient norm.", above=0, below=math.inf
     )
 
 

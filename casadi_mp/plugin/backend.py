@@ -29,14 +29,14 @@ class Call(Oracle, Protocol):
     @property
     def has_callback(self) -> bool: ...
 
-    def begin(self, inputs: Vector, workspace: Workspace, /) -> None:
+    def begin(self, inputs: Vector, workspace: PluginWorkspace, /) -> None:
         """Write x0, the stacked lower bounds, upper bounds and multipliers, and p, end to end."""
 
     def observe(self, iteration: int, f: float, values: Vector, multipliers: Vector, /) -> bool:
         """Call `iteration_callback`."""
 
 
-class Workspace:
+class PluginWorkspace:
     """An engine with its input arrays. It runs one call at a time."""
 
     def __init__(self, engine: Engine, sizes: Sequence[int], failures: Failures) -> None:
@@ -96,16 +96,16 @@ class Backend:
         finally:
             self._idle.append(workspace)
 
-    def _new_workspace(self) -> Workspace:
+    def _new_workspace(self) -> PluginWorkspace:
         engine = Engine(self._structure, self._options, self._names)
-        return Workspace(engine, self._input_sizes, Failures(*self._failure_rules))
+        return PluginWorkspace(engine, self._input_sizes, Failures(*self._failure_rules))
 
 
-def stats(outcome: Result | Workspace | type[KeyboardInterrupt] | None) -> dict[str, Any]:
+def stats(outcome: Result | PluginWorkspace | type[KeyboardInterrupt] | None) -> dict[str, Any]:
     """The solver's part of `stats()`, also for a call that is running or ended with no result."""
     if isinstance(outcome, Result):
         return outcome.stats()
-    if isinstance(outcome, Workspace):
+    if isinstance(outcome, PluginWorkspace):
         history = list(outcome.engine.history)  # another thread may be adding to it
         columns = {name: [getattr(row, name) for row in history] for name in Iteration._fields}
         done = max(len(history) - 1, 0)

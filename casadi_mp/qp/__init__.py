@@ -1,1 +1,1 @@
-"""The QP ladder, convexification and KKT factorisations. Knows no NLP. Start at `ladder`."""
+"""The QP fallback chain, convexification and KKT factorisations. Knows no NLP. Start at `chain`."""

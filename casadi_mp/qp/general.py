@@ -1,4 +1,4 @@
-"""Rungs 2 and 3: which general solver looks for the active set, and in what order."""
+"""Which general solver looks for the active set, and in what order."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from casadi_mp._kernels import KktSystem
 from casadi_mp.arrays import Vector
 from casadi_mp.qp.convexify import MOST_SHIFTS, ShiftSearch
 from casadi_mp.qp.interior_point import InteriorPoint
-from casadi_mp.qp.osqp_rung import OsqpRung
+from casadi_mp.qp.osqp_solver import OsqpSolver
 from casadi_mp.qp.program import Qp
 from casadi_mp.qp.scaled import Estimate, ScaledQp
 from casadi_mp.qp.settings import Settings
@@ -27,13 +27,13 @@ class GeneralSolvers:
     ) -> None:
         self._scaled, self._kkt, self._settings = scaled, kkt, settings
         self._shifts = shifts if settings.convexify else None
-        self._osqp: dict[bool, OsqpRung] = {}  # by whether the QP is elastic
+        self._osqp: dict[bool, OsqpSolver] = {}  # by whether the QP is elastic
         self._osqp_delivers = settings.general == "auto" and cost < _OSQP_COST_LIMIT
 
     def estimates(
         self, qp: Qp, caps: Vector | None, shift: float, multipliers: Vector
     ) -> Iterator[tuple[str, Estimate]]:
-        """Answers for the caller to finish, each from the rung named. `multipliers` warm-start."""
+        """Answers for the caller to finish, each by the solver named. `multipliers` warm-start."""
         kkt, scaled, elastic = self._kkt, self._scaled, caps is not None
         alone = self._settings.has_only_osqp
         suits_osqp = (alone or self._osqp_delivers) and self._is_convex(shift)
@@ -44,7 +44,7 @@ class GeneralSolvers:
         scaled.load(qp, caps, shift, scale, kkt.curvature * max(1.0, shift / kkt.shift_unit))
         if suits_osqp:
             if elastic not in self._osqp:
-                self._osqp[elastic] = OsqpRung(scaled, self._settings.poll)
+                self._osqp[elastic] = OsqpSolver(scaled, self._settings.poll)
             start = Estimate(np.zeros(scaled.n), multipliers / scaled.multiplier_unit)
             budget = _OSQP_BUDGET_ALONE if alone else _OSQP_BUDGET
             yield from (("osqp", each) for each in self._osqp[elastic].estimates(start, budget))

@@ -1,4 +1,4 @@
-"""Rung 3: Mehrotra's predictor-corrector method on the KKT kernel.
+"""Mehrotra's predictor-corrector method on the KKT kernel.
 
 Library solvers need a convex H, and cannot be stopped. Many QPs are convex only thanks to their
 active constraints; here the barrier supplies that curvature, and H is shifted only if need be.
@@ -110,7 +110,7 @@ class InteriorPoint:
         )
         if length > _LONG_STEP and is_stagnant and barrier.infeasibility < _PROMISING:
             if self._accuracy == _SHARP:
-                self._kkt.take_more_care()
+                self._kkt.raise_precision()
             self._accuracy = _SHARP
 
     def _factor(self) -> bool:

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from casadi_mp.arrays import Pattern, Vector
-from casadi_mp.qp.ladder import QpLadder
+from casadi_mp.qp.chain import QpChain
 from casadi_mp.qp.program import Qp, QpSolution
 
 
-class LowRankLadder(QpLadder):
+class LowRankChain(QpChain):
     """H = D + W·diag(c)·Wᵀ, solved in (p, t) with the added equalities t = Wᵀp.
 
     `Qp.hessian` holds the diagonal of D, then c, then the n × rank matrix W by rows.

@@ -10,8 +10,8 @@ FULL_ACCURACY = 1e-11
 class Qp:
     """min gradientᵀp + ½pᵀHp  s.t.  lower ≤ values + (p, Ap) ≤ upper.
 
-    `hessian` (upper triangle) and `jacobian` are nonzeros on the ladder's patterns. `values`,
-    `lower` and `upper` are stacked: variables, then rows. H may be indefinite; the ladder then
+    `hessian` (upper triangle) and `jacobian` are nonzeros on the QP chain's patterns. `values`,
+    `lower` and `upper` are stacked: variables, then rows. H may be indefinite; the QP chain then
     solves with H + shift·diag(metric). `length` is a typical size of the scaled variables, and
     `accuracy` the relative one that the linear solves need.
     """

@@ -82,7 +82,7 @@ class ScaledQp:
     def constraint_values(self, step: Vector) -> Vector:
         return np.concatenate([step, self.jacobian @ step])
 
-    def constraint_force(self, multipliers: Vector) -> Vector:
+    def jacobian_transpose_times(self, multipliers: Vector) -> Vector:
         return multipliers[: self.n] + self._jacobian_transpose @ multipliers[self.n :]
 
     def objective_gradient(self, step: Vector) -> Vector:
@@ -92,11 +92,11 @@ class ScaledQp:
     def error(self, estimate: Estimate) -> float:
         """The relative KKT residual: zero exactly at a solution, whatever its solver claimed."""
         step, multipliers = estimate.step, estimate.multipliers
-        slope, values = self.objective_gradient(step), self.constraint_values(step)
-        dual = np.abs(slope + self.constraint_force(multipliers)).max()
+        gradient, values = self.objective_gradient(step), self.constraint_values(step)
+        dual = np.abs(gradient + self.jacobian_transpose_times(multipliers)).max()
         moved = values + multipliers
         implied = np.clip(moved - np.clip(moved, self.lower, self.upper), -self.caps, self.caps)
         primal = np.abs(implied - multipliers).max()
-        dual_size = max(1.0, np.abs(slope).max(), np.abs(self.gradient).max())
+        dual_size = max(1.0, np.abs(gradient).max(), np.abs(self.gradient).max())
         error = np.max([dual / dual_size, primal / max(1.0, np.abs(step).max())])
         return float(error) if np.isfinite(error) else np.inf

@@ -1,4 +1,4 @@
-"""What the ladders of one NLP solve share."""
+"""What the QP chains of one NLP solve share."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ class Settings:
         self.tolerance = tolerance  # of the NLP; the QP's constraints are met more closely
         self.convexify = convexify
         self.poll = poll  # called now and then; raises to stop
-        self.answered = {"working_set": 0, "osqp": 0, "interior_point": 0}  # QPs, by rung
+        self.answered = {"working_set": 0, "osqp": 0, "interior_point": 0}  # QPs, by QP solver
 
     @property
     def has_only_osqp(self) -> bool:

@@ -12,7 +12,15 @@ from numpy.typing import NDArray
 from casadi_mp.arrays import Vector
 from pyomo_plugin.evaluation.formulas import FORMULAS, Formula, Formulas, call_formulas
 from pyomo_plugin.evaluation.rounding import deciding_nodes, python_formula, python_sums
-from pyomo_plugin.expressions.tape import CALL, CONSTANT, PARAMETER, SUM, VARIABLE, VARYING, Tape
+from pyomo_plugin.expressions.tape import (
+    CALL,
+    CONSTANT,
+    PARAMETER,
+    SUM,
+    VARIABLE,
+    VARYING,
+    ExpressionTape,
+)
 from pyomo_plugin.external.callbacks import ExternalCalls
 
 Places = NDArray[np.intp]
@@ -37,7 +45,9 @@ class _Batch(NamedTuple):
 class ArrayGraph:
     """An edge joins a node to one operand. Edges are numbered by node, and then by place."""
 
-    def __init__(self, tape: Tape, roots: Sequence[int], externals: ExternalCalls) -> None:
+    def __init__(
+        self, tape: ExpressionTape, roots: Sequence[int], externals: ExternalCalls
+    ) -> None:
         size = len(tape.operations)
         kinds, levels = np.array(tape.operations, int), np.array(tape.levels, int)
         arities = np.fromiter(map(len, tape.operands), int, size)

@@ -14,7 +14,7 @@ import numpy as np
 
 from casadi_mp.arrays import Vector
 from pyomo_plugin.evaluation.formulas import Formula
-from pyomo_plugin.expressions.tape import EXPONENTIAL, LOG10, SELECT, Tape
+from pyomo_plugin.expressions.tape import EXPONENTIAL, LOG10, SELECT, ExpressionTape
 
 _JUMPS = {ca.OP_FLOOR, ca.OP_CEIL, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, SELECT}
 _NAMES = "exp log sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh"
@@ -26,7 +26,7 @@ _PYTHON_FUNCTIONS: dict[int, Callable[..., float]] = {
 }
 
 
-def deciding_nodes(tape: Tape) -> list[int]:
+def deciding_nodes(tape: ExpressionTape) -> list[int]:
     """Those from which the place of a jump follows."""
     if _JUMPS.isdisjoint(tape.operations):
         return []

@@ -18,7 +18,7 @@ from pyomo_plugin.expressions.tape import (
     IF_FINITE,
     LOG10,
     SELECT,
-    Tape,
+    ExpressionTape,
 )
 
 _ALWAYS = -1
@@ -34,7 +34,9 @@ _SAFE_OPERANDS: dict[int, dict[int, float]] = {
 }
 
 
-def guard_branches(tape: Tape, roots: Sequence[int]) -> tuple[Tape, Sequence[int]]:
+def guard_branches(
+    tape: ExpressionTape, roots: Sequence[int]
+) -> tuple[ExpressionTape, Sequence[int]]:
     """A tape with guards on the nodes that need them, and the roots' places on it."""
     if SELECT not in tape.operations:
         return tape, roots
@@ -57,7 +59,7 @@ def guard_branches(tape: Tape, roots: Sequence[int]) -> tuple[Tape, Sequence[int
     return tape.extract([copies.get(root, root) for root in roots])
 
 
-def _conditions_of_use(tape: Tape, roots: Sequence[int]) -> dict[int, int]:
+def _conditions_of_use(tape: ExpressionTape, roots: Sequence[int]) -> dict[int, int]:
     """For each node, a new node that is nonzero exactly when some root uses its value."""
     in_use = dict.fromkeys(roots, _ALWAYS)
 

@@ -22,7 +22,7 @@ from pyomo_plugin.expressions.tape import (
     SELECT,
     SUM,
     VARIABLE,
-    Tape,
+    ExpressionTape,
 )
 from pyomo_plugin.external.callbacks import ExternalCalls
 
@@ -45,7 +45,7 @@ class _Calls(NamedTuple):
 
 
 def emit(
-    tape: Tape, roots: Sequence[int], sizes: tuple[int, int], externals: ExternalCalls
+    tape: ExpressionTape, roots: Sequence[int], sizes: tuple[int, int], externals: ExternalCalls
 ) -> Graph:
     """`sizes` are those of x and p."""
     x, p = ca.SX.sym("x", sizes[0]), ca.SX.sym("p", sizes[1])
@@ -103,7 +103,7 @@ def _with_calls(graph: Graph, calls: list[_Calls], externals: ExternalCalls) -> 
     return Graph(x, p, ca.Function("roots", [symbols], [graph.column])(known))
 
 
-def _schedule(tape: Tape) -> tuple[list[list[int]], list[int]]:
+def _schedule(tape: ExpressionTape) -> tuple[list[list[int]], list[int]]:
     """The nodes in batches of one level and operation, and each node's place in that order."""
     operations, levels = np.array(tape.operations), np.array(tape.levels)
     order = np.lexsort((operations, levels))

@@ -20,11 +20,11 @@ from pyomo_plugin.expressions.tape import (
     SELECT,
     SINGULAR,
     VARYING,
-    Tape,
+    ExpressionTape,
 )
 
 # Takes the tape, the Pyomo node and its recorded operands; returns the new node.
-Rule = Callable[[Tape, Any, list[int]], int]
+Rule = Callable[[ExpressionTape, Any, list[int]], int]
 
 _TOTAL_FUNCTIONS = {
     "abs": ca.OP_FABS,
@@ -48,12 +48,12 @@ _PARTIAL_FUNCTIONS = {
 }
 
 
-def _fallible_in(tape: Tape, operand: int) -> int:
+def _fallible_in(tape: ExpressionTape, operand: int) -> int:
     """The traits of an operation that is undefined for some values of this operand."""
     return FALLIBLE | (SINGULAR if tape.traits[operand] & VARYING else 0)
 
 
-def _exact(tape: Tape, expressions: Sequence[Any], operands: Sequence[int]) -> list[int]:
+def _exact(tape: ExpressionTape, expressions: Sequence[Any], operands: Sequence[int]) -> list[int]:
     """The operands of a jump, with Pyomo's own value for each that has no free variable."""
     return [
         tape.parameter(DerivedParameter(expression), tape.traits[operand] & FALLIBLE)
@@ -63,7 +63,7 @@ def _exact(tape: Tape, expressions: Sequence[Any], operands: Sequence[int]) -> l
     ]
 
 
-def _where_defined(tape: Tape, result: int, operands: Sequence[int]) -> int:
+def _where_defined(tape: ExpressionTape, result: int, operands: Sequence[int]) -> int:
     """A test, a maximum or a minimum would hide that one of its operands is undefined."""
     for operand in operands:
         if tape.traits[operand] & FALLIBLE:
@@ -71,11 +71,11 @@ def _where_defined(tape: Tape, result: int, operands: Sequence[int]) -> int:
     return result
 
 
-def _chain(tape: Tape, operation: int, operands: Sequence[int]) -> int:
+def _chain(tape: ExpressionTape, operation: int, operands: Sequence[int]) -> int:
     return reduce(lambda a, b: tape.add(operation, (a, b)), operands)
 
 
-def _function(tape: Tape, node: Any, operands: list[int]) -> int:
+def _function(tape: ExpressionTape, node: Any, operands: list[int]) -> int:
     name = node.getname()
     if name in _TOTAL_FUNCTIONS:
         return tape.add(_TOTAL_FUNCTIONS[name], operands)
@@ -89,7 +89,7 @@ def _function(tape: Tape, node: Any, operands: list[int]) -> int:
     raise IncompatibleModelError(f"the function '{name}' is not supported")
 
 
-def _product(tape: Tape, _: Any, operands: list[int]) -> int:
+def _product(tape: ExpressionTape, _: Any, operands: list[int]) -> int:
     one = tape.constants.get(1)  # common, since every unit of measure is a 1
     if one in operands:
         return operands[operands[0] == one]
@@ -98,7 +98,7 @@ def _product(tape: Tape, _: Any, operands: list[int]) -> int:
     return tape.add(ca.OP_MUL, operands)
 
 
-def _division(tape: Tape, _: Any, operands: list[int]) -> int:
+def _division(tape: ExpressionTape, _: Any, operands: list[int]) -> int:
     numerator, denominator = operands
     if tape.operations[denominator] == CONSTANT and tape.data[denominator] != 0:
         return numerator if tape.data[denominator] == 1 else tape.add(ca.OP_DIV, operands)
@@ -107,7 +107,7 @@ def _division(tape: Tape, _: Any, operands: list[int]) -> int:
     return tape.add(ca.OP_DIV, operands, None, _fallible_in(tape, denominator))
 
 
-def _power(tape: Tape, _: Any, operands: list[int]) -> int:
+def _power(tape: ExpressionTape, _: Any, operands: list[int]) -> int:
     base, exponent = operands
     if tape.constants.get(1) in operands:
         return base
@@ -126,7 +126,7 @@ def _extreme(operation: int) -> Rule:
     )
 
 
-def _selection(tape: Tape, node: Any, operands: list[int]) -> int:
+def _selection(tape: ExpressionTape, node: Any, operands: list[int]) -> int:
     (test,), (then, otherwise) = _exact(tape, node.args[:1], operands[:1]), operands[1:]
     if tape.operations[test] == CONSTANT:
         return then if tape.data[test] else otherwise
@@ -134,7 +134,7 @@ def _selection(tape: Tape, node: Any, operands: list[int]) -> int:
 
 
 def _test(rule: Rule) -> Rule:
-    def exact_and_strict(tape: Tape, node: Any, operands: list[int]) -> int:
+    def exact_and_strict(tape: ExpressionTape, node: Any, operands: list[int]) -> int:
         operands = _exact(tape, node.args, operands)
         return _where_defined(tape, rule(tape, node, operands), operands)
 
@@ -149,15 +149,15 @@ def _chained(operation: int) -> Rule:
     return lambda tape, _, operands: _chain(tape, operation, operands)
 
 
-def _less(tape: Tape, strict: bool, operands: list[int]) -> int:
+def _less(tape: ExpressionTape, strict: bool, operands: list[int]) -> int:
     return tape.add(ca.OP_LT if strict else ca.OP_LE, operands)
 
 
-def _inequality(tape: Tape, node: Any, operands: list[int]) -> int:
+def _inequality(tape: ExpressionTape, node: Any, operands: list[int]) -> int:
     return _less(tape, node.strict, operands)
 
 
-def _between(tape: Tape, node: Any, operands: list[int]) -> int:
+def _between(tape: ExpressionTape, node: Any, operands: list[int]) -> int:
     lower, upper = node.strict
     sides = _less(tape, lower, operands[:2]), _less(tape, upper, operands[1:])
     return tape.add(ca.OP_AND, sides)

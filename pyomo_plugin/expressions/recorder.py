@@ -25,7 +25,7 @@ from pyomo_plugin.expressions.tape import (
     SUM,
     VARIABLE,
     VARYING,
-    Tape,
+    ExpressionTape,
 )
 from pyomo_plugin.external.site import CallSite
 
@@ -37,7 +37,7 @@ class Recorder:
     """Records each Pyomo node once, however often it is used, and lists the leaves it meets."""
 
     def __init__(self) -> None:
-        self.tape = Tape()
+        self.tape = ExpressionTape()
         self.variables: list[Any] = []
         self.parameters = self.tape.parameters  # with the fixed variables and derived ones
         self.fixed: list[Any] = []
@@ -138,7 +138,7 @@ class Recorder:
     def _open_call(self, call: Any) -> tuple[Sequence[Any], Rule, Any]:
         return [call.args[place] for place in _symbolic_places(call)], self._join_call, call
 
-    def _join_call(self, tape: Tape, call: Any, operands: list[int]) -> int:
+    def _join_call(self, tape: ExpressionTape, call: Any, operands: list[int]) -> int:
         varying = {
             place: operand
             for place, operand in zip(_symbolic_places(call), operands, strict=True)
@@ -159,7 +159,7 @@ def _symbolic_places(call: Any) -> list[int]:
     ]
 
 
-def _join_sum(tape: Tape, weights: list[float], operands: list[int]) -> int:
+def _join_sum(tape: ExpressionTape, weights: list[float], operands: list[int]) -> int:
     """Leaves out the terms that are 0, which would only widen the derivatives' patterns."""
     zero = tape.constants.get(0)
     if 0 in weights or zero in operands:
@@ -168,5 +168,5 @@ def _join_sum(tape: Tape, weights: list[float], operands: list[int]) -> int:
     return tape.add(SUM, operands, tuple(weights)) if operands else tape.constant(0)
 
 
-def _pass_through(_tape: Tape, _subject: None, operands: list[int]) -> int:
+def _pass_through(_tape: ExpressionTape, _subject: None, operands: list[int]) -> int:
     return operands[0]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from pyomo_plugin.expressions.tape import PARAMETRIC, SELECT, SINGULAR, SUM, VARYING, Tape
+from pyomo_plugin.expressions.tape import PARAMETRIC, SELECT, SINGULAR, SUM, VARYING, ExpressionTape
 
 
 class Switch(NamedTuple):
@@ -19,7 +19,7 @@ class Switch(NamedTuple):
     special_value: float
 
 
-def find_switches(tape: Tape) -> list[Switch]:
+def find_switches(tape: ExpressionTape) -> list[Switch]:
     traits = tape.traits
 
     def mixed(node: int) -> bool:
@@ -42,7 +42,7 @@ def find_switches(tape: Tape) -> list[Switch]:
     return sorted(switches)
 
 
-def _exposed_operands(tape: Tape, node: int) -> Sequence[int]:
+def _exposed_operands(tape: ExpressionTape, node: int) -> Sequence[int]:
     """The operands in which a vanishing term may decide whether this node is defined."""
     operation, operands = tape.operations[node], tape.operands[node]
     if operation == ca.OP_MUL:

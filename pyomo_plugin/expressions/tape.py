@@ -25,7 +25,7 @@ FALLIBLE = 8  # Pyomo cannot compute the value for some x or p
 
 
 @dataclass
-class Tape:
+class ExpressionTape:
     """A node is a position in these lists. Its level exceeds those of its operands."""
 
     operations: list[int] = field(default_factory=list)
@@ -62,9 +62,9 @@ class Tape:
         self.parameters.append(source)
         return self.add(PARAMETER, (), len(self.parameters) - 1, PARAMETRIC | traits)
 
-    def with_constants(self, numbers: dict[int, float]) -> Tape:
+    def with_constants(self, numbers: dict[int, float]) -> ExpressionTape:
         """A copy in which the given nodes are numbers."""
-        copy = Tape(
+        copy = ExpressionTape(
             self.operations.copy(),
             self.operands.copy(),
             self.data.copy(),
@@ -86,9 +86,9 @@ class Tape:
                 pending.extend(self.operands[node])
         return sorted(found)
 
-    def extract(self, roots: Sequence[int]) -> tuple[Tape, list[int]]:
+    def extract(self, roots: Sequence[int]) -> tuple[ExpressionTape, list[int]]:
         """A tape of only what the roots need, and the roots' places on it."""
-        part = Tape()
+        part = ExpressionTape()
         moved: dict[int, int] = {}
         for node in self.below(roots):
             operands = [moved[operand] for operand in self.operands[node]]

@@ -13,8 +13,8 @@ from pyomo.contrib.solver.solvers.ipopt import Ipopt, LegacyIpoptSolver
 from pyomo.solvers.plugins.solvers.IPOPT import IPOPT
 
 from casadi_mp.comparison.shadow.tally import Tally
-from pyomo_plugin.trial.contest import Answer, Contest, Rows
 from pyomo_plugin.trial.factories import ipopt_replaced
+from pyomo_plugin.trial.shadow_comparison import Answer, Rows, ShadowComparison
 from pyomo_plugin.trial.stand_ins import ClassicStandIn, StandIn, V2StandIn
 
 _BUNDLED_VERSION = (3, 14)  # in every CasADi from 3.6
@@ -71,18 +71,18 @@ class _Watched(_Solver):
         return solver
 
     @cached_property
-    def _contest(self) -> Contest:
-        return Contest()
+    def _comparison(self) -> ShadowComparison:
+        return ShadowComparison()
 
     def solve(self, model: Any, *others: Any, **settings: Any) -> Any:
         if others or not _watching:
             return super().solve(model, *others, **settings)
         row = _watching[-1].of(model)
         if self._has_executable():
-            return self._contest.with_executable(
+            return self._comparison.with_executable(
                 row, super().solve, self._referring, model, settings
             )
-        return self._contest.with_bundled_ipopt(row, self._referring, model, settings)
+        return self._comparison.with_bundled_ipopt(row, self._referring, model, settings)
 
     def available(self, *_: Any, **__: Any) -> Any:
         return True

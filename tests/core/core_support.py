@@ -80,7 +80,7 @@ def assert_kkt(nlp, arguments, result, tolerance=1e-6):
     outputs = [g, ca.gradient(ca.SX(nlp.get("f", 0)), x), ca.jacobian(g, x)]
     rows, gradient, jacobian = ca.Function("kkt", [x], outputs)(result.x)
     residual = (gradient + jacobian.T @ ca.DM(result.lam_g) + result.lam_x).full()
-    # A fixed variable is a constant, and its slope may be infinite.
+    # A fixed variable is a constant, and its derivative may be infinite.
     lower, upper = arguments.get("lbx", -INF), arguments.get("ubx", INF)
     free = np.broadcast_to(np.not_equal(lower, upper), x.numel())
     scale = np.abs(gradient.full()[free]).max(initial=1)

@@ -27,7 +27,7 @@ def banded_system(random, diagonal):
     return kkt, hessian, np.vstack([np.eye(N), jacobian])
 
 
-def softness(held):
+def dual_regularisation(held):
     return np.where(held, 0.0, np.inf)
 
 
@@ -37,7 +37,7 @@ def test_a_run_of_updates_solves_each_system(seed):
     random = np.random.default_rng(seed)
     kkt, hessian, stacked = banded_system(random, random.uniform(1, 3, N))
     first = np.r_[random.random(N) < 0.15, random.random(M) < 0.7]
-    assert kkt.factor(softness(first), 0.0)
+    assert kkt.factor(dual_regularisation(first), 0.0)
     # Neighbours, so that a variable and its row often enter together.
     row = random.integers(M - 1)
     candidates = np.r_[3 * row + np.arange(4), N + row, N + row + 1]
@@ -46,12 +46,12 @@ def test_a_run_of_updates_solves_each_system(seed):
         held[candidates] = random.random(len(candidates)) < 0.5
         rows = stacked[held]
         assume(np.linalg.cond(rows) < 1e3)
-        force, target = random.normal(size=N), random.normal(size=N + M)
+        right_side, target = random.normal(size=N), random.normal(size=N + M)
         step, multipliers = np.empty(N), np.empty(N + M)
-        assert kkt.update(softness(held))
-        kkt.solve(force, target, step, multipliers, 1e-12)
+        assert kkt.update(dual_regularisation(held))
+        kkt.solve(right_side, target, step, multipliers, 1e-12)
         matrix = np.block([[hessian, rows.T], [rows, np.zeros((len(rows), len(rows)))]])
-        expected = np.linalg.solve(matrix, np.r_[force, target[held]])
+        expected = np.linalg.solve(matrix, np.r_[right_side, target[held]])
         np.testing.assert_allclose(np.r_[step, multipliers[held]], expected, atol=1e-7)
         assert not multipliers[~held].any()
 
@@ -64,25 +64,25 @@ def test_an_update_tells_whether_the_hessian_stays_convex(seed, curvature):
     diagonal[freed] = curvature
     kkt, hessian, stacked = banded_system(random, diagonal)
     held = np.r_[np.arange(N) == freed, np.ones(M, bool)]
-    assert kkt.factor(softness(held), 0.0)
+    assert kkt.factor(dual_regularisation(held), 0.0)
     held[freed] = False
     moves = scipy.linalg.null_space(stacked[held])
     least = np.linalg.eigvalsh(moves.T @ hessian @ moves)[0]
     assume(abs(least) > 1e-3)
-    assert kkt.update(softness(held)) == (least > 0)
+    assert kkt.update(dual_regularisation(held)) == (least > 0)
 
 
 def test_many_changes_are_left_to_a_new_factorisation():
     kkt, _, _ = banded_system(np.random.default_rng(0), np.full(N, 2.0))
     held = np.arange(N + M) >= N
-    assert kkt.factor(softness(held), 0.0)
+    assert kkt.factor(dual_regularisation(held), 0.0)
     held[:N:3] = True
-    assert not kkt.update(softness(held))
+    assert not kkt.update(dual_regularisation(held))
 
 
-def test_more_care_is_offered_only_where_rows_are_held():
+def test_higher_precision_is_offered_only_where_rows_are_held():
     kkt, _, _ = banded_system(np.random.default_rng(0), np.full(N, 2.0))
-    assert kkt.factor(softness(np.arange(N + M) < 5), 0.0)
-    assert not kkt.take_more_care()
-    assert kkt.factor(softness(np.arange(N + M) >= N), 0.0)
-    assert kkt.take_more_care()
+    assert kkt.factor(dual_regularisation(np.arange(N + M) < 5), 0.0)
+    assert not kkt.raise_precision()
+    assert kkt.factor(dual_regularisation(np.arange(N + M) >= N), 0.0)
+    assert kkt.raise_precision()

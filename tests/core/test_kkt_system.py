@@ -1,4 +1,4 @@
-"""KKT systems at each level of care, against dense linear algebra."""
+"""KKT systems at each level of precision, against dense linear algebra."""
 
 import numpy as np
 import pytest
@@ -38,20 +38,24 @@ def test_held_and_soft_constraints_in_any_units(n, per_row, seed):
     random = np.random.default_rng(seed)
     hessian, jacobian = random_matrices(random, n, per_row)
     m = len(jacobian)
-    softness = random.choice([0, 1e-6, 1, np.inf], n + m)
-    softness[: n // 2] = np.inf
-    kept, force, target = softness < np.inf, random.normal(size=n), random.normal(size=n + m)
+    dual_regularisation = random.choice([0, 1e-6, 1, np.inf], n + m)
+    dual_regularisation[: n // 2] = np.inf
+    kept, right_side, target = (
+        dual_regularisation < np.inf,
+        random.normal(size=n),
+        random.normal(size=n + m),
+    )
     rows = np.vstack([np.eye(n), jacobian])[kept]
-    matrix = np.block([[hessian, rows.T], [rows, -np.diag(softness[kept])]])
-    expected = np.linalg.solve(matrix, np.r_[force, target[kept]])
+    matrix = np.block([[hessian, rows.T], [rows, -np.diag(dual_regularisation[kept])]])
+    expected = np.linalg.solve(matrix, np.r_[right_side, target[kept]])
 
     units = 10 ** random.uniform(-6, 6, n + m)  # the constraints' values are multiplied by these
     per_x = 1 / units[:n]
     kkt = loaded(hessian * np.outer(per_x, per_x), units[n:, None] * jacobian * per_x, per_x)
     step, multipliers = np.empty(n), np.empty(n + m)
-    for kkt.care in range(3):
-        assert kkt.factor(softness * units**2, 0.0)
-        kkt.solve(force * per_x, target * units, step, multipliers, 1e-12)
+    for kkt.precision in range(3):
+        assert kkt.factor(dual_regularisation * units**2, 0.0)
+        kkt.solve(right_side * per_x, target * units, step, multipliers, 1e-12)
         found = np.r_[step * per_x, (multipliers * units)[kept]]
         np.testing.assert_allclose(found, expected, atol=1e-8 * abs(expected).max())
 
@@ -64,5 +68,5 @@ def test_the_inertia_tells_the_sign_of_the_least_reduced_curvature(seed, least):
     moves = np.linalg.svd(jacobian)[2][len(jacobian) :]
     hessian += (least - np.linalg.eigvalsh(moves @ hessian @ moves.T)[0]) * np.eye(n)
     kkt = loaded(hessian, jacobian, np.ones(n))
-    for kkt.care in range(3):
+    for kkt.precision in range(3):
         assert kkt.factor(np.r_[np.full(n, np.inf), np.zeros(len(jacobian))], 0.0) == (least > 0)

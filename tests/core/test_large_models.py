@@ -1,4 +1,4 @@
-"""Sparse models that need the lower rungs and the sparse factorisations."""
+"""Sparse models that need the general QP solvers and the sparse factorisations."""
 
 import tracemalloc
 

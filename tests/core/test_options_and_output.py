@@ -131,7 +131,7 @@ def test_maximize_agrees_with_ipopts_negative_scaling():
     assert result.history[-1].obj == result.f
 
 
-def test_stats_hold_the_history_and_the_rungs():
+def test_stats_hold_the_history_and_the_qp_solvers():
     nlp, arguments = hs071()
     stats = solve(nlp, **arguments).stats()
     assert {len(column) for column in stats["iterations"].values()} == {stats["iter_count"] + 1}

@@ -16,7 +16,7 @@ from core_support import QUIET, hs071, pendulum, solve
 
 import casadi_mp
 from casadi_mp import compiled
-from casadi_mp.qp import osqp_rung
+from casadi_mp.qp import osqp_solver
 
 ENGINE_SOLVE = ("casadi_mp.engine.engine", "solve")
 
@@ -129,7 +129,7 @@ def test_a_nested_solve_leaves_numpys_error_state():
 def test_a_child_forked_while_another_thread_is_in_osqp_can_use_osqp(monkeypatch):
     nlp, arguments = hs071()
     solver = casadi_mp.Solver(nlp, {**QUIET, "qp_solver": "osqp-first"})
-    inside, real = threading.Event(), osqp_rung.osqp.OSQP.solve
+    inside, real = threading.Event(), osqp_solver.osqp.OSQP.solve
 
     def slow(self, **named):
         if not inside.is_set():
@@ -137,7 +137,7 @@ def test_a_child_forked_while_another_thread_is_in_osqp_can_use_osqp(monkeypatch
             threading.Event().wait(0.3)
         return real(self, **named)
 
-    monkeypatch.setattr(osqp_rung.osqp.OSQP, "solve", slow)
+    monkeypatch.setattr(osqp_solver.osqp.OSQP, "solve", slow)
     thread = threading.Thread(target=lambda: solver.solve(**arguments))
     thread.start()
     assert inside.wait(60)

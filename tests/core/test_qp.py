@@ -1,4 +1,4 @@
-"""The QP ladder alone, on seeded random QPs."""
+"""The QP fallback chain alone, on seeded random QPs."""
 
 import numpy as np
 import pytest
@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from casadi_mp.qp import general, ladder
-from casadi_mp.qp.ladder import QpLadder
-from casadi_mp.qp.low_rank import LowRankLadder
+from casadi_mp.qp import chain, general
+from casadi_mp.qp.chain import QpChain
+from casadi_mp.qp.low_rank import LowRankChain
 from casadi_mp.qp.program import Qp
 from casadi_mp.qp.settings import Settings
 
@@ -45,21 +45,21 @@ class Problem:
     def solve(self, qp_solver="auto", caps=None, convexify=True):
         hessian, hessian_values = pattern_and_values(np.triu(self.hessian))
         jacobian, jacobian_values = pattern_and_values(self.jacobian)
-        self.ladder = QpLadder(hessian, jacobian)
-        self.ladder.start(Settings(qp_solver, 1e-8, convexify, lambda: None))
-        self.ladder.load(self.qp(hessian_values, jacobian_values))
-        self.ladder.guess(np.zeros(len(self.lower)))
-        self.first_set = np.frombuffer(self.ladder._working_set.state, np.int8)
+        self.chain = QpChain(hessian, jacobian)
+        self.chain.start(Settings(qp_solver, 1e-8, convexify, lambda: None))
+        self.chain.load(self.qp(hessian_values, jacobian_values))
+        self.chain.guess(np.zeros(len(self.lower)))
+        self.first_set = np.frombuffer(self.chain._working_set.state, np.int8)
         with np.errstate(all="ignore"):
-            return self.ladder.solve(0.0, caps)
+            return self.chain.solve(0.0, caps)
 
     def qp(self, hessian, jacobian):
         origin, metric = np.zeros(len(self.lower)), np.ones(len(self.gradient))
         return Qp(hessian, self.gradient, jacobian, origin, self.lower, self.upper, metric)
 
-    def spring_forces(self, solution):
+    def penalty_terms(self, solution):
         """Stiffness ties each inequality of the first working set to its bound."""
-        kkt, n, scale = self.ladder.kkt, len(self.gradient), np.empty(len(self.lower))
+        kkt, n, scale = self.chain.kkt, len(self.gradient), np.empty(len(self.lower))
         kkt.read_scale(scale)
         scale[:n] = 1 / scale[:n]
         values = self.stacked @ solution.step
@@ -70,11 +70,11 @@ class Problem:
 
     def assert_solves(self, solution, caps=np.inf):
         step, multipliers = solution.step, solution.multipliers
-        force = self.gradient + self.hessian @ step + solution.shift * step
-        force += self.stacked.T @ self.spring_forces(solution)
-        # A lower rung's answer that the working set cannot finish is promised to 1e-5.
-        atol = 1e-6 if self.ladder.settings.answered["working_set"] else 1e-5
-        np.testing.assert_allclose(force, -self.stacked.T @ multipliers, atol=atol)
+        right_side = self.gradient + self.hessian @ step + solution.shift * step
+        right_side += self.stacked.T @ self.penalty_terms(solution)
+        # A general QP solver's answer that the working set cannot finish is promised to 1e-5.
+        atol = 1e-6 if self.chain.settings.answered["working_set"] else 1e-5
+        np.testing.assert_allclose(right_side, -self.stacked.T @ multipliers, atol=atol)
         moved = self.stacked @ step + multipliers
         implied = np.clip(moved - np.clip(moved, self.lower, self.upper), -caps, caps)
         np.testing.assert_allclose(multipliers, implied, atol=atol)
@@ -85,7 +85,7 @@ class Problem:
 def test_convex_qps(seed, n, curvature, qp_solver):
     problem = Problem(seed, n, curvature)
     problem.assert_solves(problem.solve(qp_solver))
-    answered = problem.ladder.settings.answered
+    answered = problem.chain.settings.answered
     assert sum(answered.values()) == 1
     assert qp_solver == "auto" or answered["interior_point"] == 0
     assert qp_solver != "osqp-first" or answered["osqp"] == 1
@@ -125,25 +125,25 @@ def test_an_infeasible_qp_has_no_solution_but_its_elastic_form_has(seed, n):
 
 
 @pytest.mark.parametrize("elastic", [False, True])
-@pytest.mark.parametrize("rung", ["osqp", "interior_point"])
-def test_each_lower_rung_answers_when_the_sweeps_give_up(rung, elastic, monkeypatch):
-    monkeypatch.setattr(ladder, "_SWAPS", 1)
-    monkeypatch.setattr(ladder, "_ASCENT_WORK", 0)
+@pytest.mark.parametrize("solver_name", ["osqp", "interior_point"])
+def test_each_general_solver_answers_when_the_sweeps_give_up(solver_name, elastic, monkeypatch):
+    monkeypatch.setattr(chain, "_SWAPS", 1)
+    monkeypatch.setattr(chain, "_ASCENT_WORK", 0)
     problem = Problem(1, 120)
     caps = np.where(np.arange(len(problem.lower)) >= 120, 2.0 if elastic else np.inf, np.inf)
-    solution = problem.solve("osqp" if rung == "osqp" else "piqp", caps if elastic else None)
+    solution = problem.solve("osqp" if solver_name == "osqp" else "piqp", caps if elastic else None)
     problem.assert_solves(solution, caps)
-    assert problem.ladder.settings.answered[rung] == 1
+    assert problem.chain.settings.answered[solver_name] == 1
 
 
 def test_a_wrong_answer_from_a_general_solver_is_refused(monkeypatch):
-    monkeypatch.setattr(ladder, "_SWAPS", 1)
-    monkeypatch.setattr(ladder, "_ASCENT_WORK", 0)
+    monkeypatch.setattr(chain, "_SWAPS", 1)
+    monkeypatch.setattr(chain, "_ASCENT_WORK", 0)
     problem = Problem(1, 120)
     wrong = general.Estimate(np.ones(120), problem.random.normal(size=len(problem.lower)))
-    monkeypatch.setattr(general.OsqpRung, "estimates", lambda *_: [wrong])
+    monkeypatch.setattr(general.OsqpSolver, "estimates", lambda *_: [wrong])
     problem.assert_solves(problem.solve())
-    assert problem.ladder.settings.answered["interior_point"] == 1
+    assert problem.chain.settings.answered["interior_point"] == 1
 
 
 def test_an_indefinite_hessian_is_left_alone_where_the_constraints_make_it_convex():
@@ -165,7 +165,7 @@ def test_a_low_rank_hessian_gives_the_step_of_its_dense_form(seed, n):
     basis, weights = np.linalg.qr(problem.random.normal(size=(n, 2)))[0], np.array([3.0, -0.5])
     problem.hessian = np.eye(n) + basis * weights @ basis.T
     jacobian, jacobian_values = pattern_and_values(problem.jacobian)
-    lifted = LowRankLadder(jacobian, 2)
+    lifted = LowRankChain(jacobian, 2)
     lifted.start(Settings("auto", 1e-8, True, lambda: None))
     lifted.load(problem.qp(np.concatenate([np.ones(n), weights, basis.ravel()]), jacobian_values))
     lifted.guess(np.zeros(len(problem.lower)))

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 from casadi_mp.diversion import diverted
 from casadi_mp.options import SPECS
-from casadi_mp.qp.osqp_rung import OsqpRung
+from casadi_mp.qp.osqp_solver import OsqpSolver
 from casadi_mp.qp.program import Qp
 from casadi_mp.qp.scaled import Estimate, ScaledQp
 from casadi_mp.status import Status
@@ -77,7 +77,7 @@ def test_more_random_lps(seed, qp_solver, capfd):
 
 def test_osqp_gives_no_answer_and_no_output_when_it_cannot_factor(capfd):
     pattern, ones = pattern_and_values(np.eye(1))
-    scaled, rung, start = ScaledQp(pattern, pattern), None, Estimate(np.zeros(1), np.zeros(2))
+    scaled, osqp, start = ScaledQp(pattern, pattern), None, Estimate(np.zeros(1), np.zeros(2))
     for curvature in -1e3, 1.0, -1e3, 1.0:  # set-up fails, and then an update
         qp = Qp(
             hessian=curvature * ones,
@@ -91,8 +91,8 @@ def test_osqp_gives_no_answer_and_no_output_when_it_cannot_factor(capfd):
             accuracy=1e-9,
         )
         scaled.load(qp, None, 0.0, np.ones(2), 1.0)
-        rung = rung or OsqpRung(scaled, lambda: None)
-        steps = [estimate.step.item() for estimate in rung.estimates(start, 1000)]
+        osqp = osqp or OsqpSolver(scaled, lambda: None)
+        steps = [estimate.step.item() for estimate in osqp.estimates(start, 1000)]
         assert steps[-1:] == pytest.approx([1.0] if curvature > 0 else [])
     assert capfd.readouterr() == ("", "")
 

@@ -11,7 +11,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory as CurrentFactory
 from pyomo_support import HS71_OPTIMUM, hs71, import_suffixes, point
 
 from pyomo_plugin.evaluation import oracle
-from pyomo_plugin.expressions.tape import Tape
+from pyomo_plugin.expressions.tape import ExpressionTape
 from pyomo_plugin.external.callbacks import ExternalCalls
 
 
@@ -50,20 +50,20 @@ def inside_a_callback(m, monkeypatch):
 
 
 def while_translating(m, monkeypatch):
-    fuse, original = Fuse(2), Tape.add
-    monkeypatch.setattr(Tape, "add", lambda *a, **k: fuse() or original(*a, **k))
+    fuse, original = Fuse(2), ExpressionTape.add
+    monkeypatch.setattr(ExpressionTape, "add", lambda *a, **k: fuse() or original(*a, **k))
     return {}
 
 
 def dropped_by_a_library(m, monkeypatch):
-    fuse, original = Fuse(2), Tape.add
+    fuse, original = Fuse(2), ExpressionTape.add
 
     def careless(*arguments, **keywords):
         with contextlib.suppress(KeyboardInterrupt):
             fuse()
         return original(*arguments, **keywords)
 
-    monkeypatch.setattr(Tape, "add", careless)
+    monkeypatch.setattr(ExpressionTape, "add", careless)
     return {}
 
 

@@ -23,7 +23,7 @@ from pyomo_support import (
 )
 
 from casadi_mp.status import Status
-from pyomo_plugin.termination import ENDINGS
+from pyomo_plugin.termination import TERMINATIONS
 
 
 def infeasible():
@@ -49,7 +49,7 @@ ENDS = {
 
 
 def test_every_status_has_an_ending():
-    assert set(ENDINGS) == set(Status)
+    assert set(TERMINATIONS) == set(Status)
 
 
 @pytest.mark.parametrize("end", ENDS)

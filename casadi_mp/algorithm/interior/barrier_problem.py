@@ -31,14 +31,14 @@ _TERMS_SHARE = 1e-2  # An entry of ∇L is judged against this share of its term
 
 
 class BarrierProblem:
-    """`level` is μ over `unit`, the slope of the objective early in the phase."""
+    """`level` is μ over `unit`, the gradient norm of the objective early in the phase."""
 
     def __init__(self, state: State, point: Point, level: float) -> None:
         self._state, self.level = state, level
-        self.unit = state.model.residuals.steepness(point.gradient) or state.scaling.slope
-        self.kernel = Barrier(
-            state.ladder.kkt, state.model.residuals, point.values, _LINEAR_DAMPING
+        self.unit = (
+            state.model.residuals.gradient_norm(point.gradient) or state.scaling.gradient_norm
         )
+        self.kernel = Barrier(state.qp.kkt, state.model.residuals, point.values, _LINEAR_DAMPING)
         self.kernel.rescale(_RELAXATION * min(1.0, level))
         self.filter = Filter(self.unit)
         self._raises_left = _MOST_RAISES
@@ -99,24 +99,24 @@ class BarrierProblem:
         equal = model.lower == model.upper
         if not equal[n:].any() or not largest(point.gradient):
             return
-        of_sides, softness = self.multipliers(), np.where(equal, 0.0, np.inf)
-        force = -model.lagrangian_gradient(point, of_sides) - of_sides[:n]
+        of_sides, dual_regularisation = self.multipliers(), np.where(equal, 0.0, np.inf)
+        right_side = -model.lagrangian_gradient(point, of_sides) - of_sides[:n]
         fitted = state.least_squares.solve(
-            point.jacobian, state.scaling.metric, softness, force, 0 * of_sides
+            point.jacobian, state.scaling.metric, dual_regularisation, right_side, 0 * of_sides
         )[1]
         if largest(fitted[n:] / state.scaling.weights[n:]) < _LARGEST_FIT * self.unit:
             self.kernel.set_equality_multipliers(fitted)
 
     def step_to(self, kind: str, point: Point) -> Step:
-        # Without a slope the NLP's multipliers are zero, whatever those of the barrier problem are.
-        has_slope = largest(point.gradient) > 0
-        multipliers = self.multipliers() if has_slope else np.zeros(len(point.values))
+        # Where f is flat the NLP's multipliers are zero, whatever those of the barrier problem are.
+        has_gradient = largest(point.gradient) > 0
+        multipliers = self.multipliers() if has_gradient else np.zeros(len(point.values))
         return Step(kind, point, multipliers, phase=INTERIOR)
 
     def measure(self) -> None:
         """Call it at each iterate, before Step 2."""
         state, last = self._state, self._state.last
-        self._follow_slope(state.point)
+        self._follow_gradient_norm(state.point)
         error = self._measure(state.point)
         self.is_stagnant = error > self.error / 2 and self._slow_before
         self._slow_before, self.error = error > self.error / 2, error
@@ -147,17 +147,17 @@ class BarrierProblem:
         self.restart_filter(self._state.point)
         self._measure(self._state.point)
 
-    def _follow_slope(self, point: Point) -> None:
-        """A start near the free minimum of f says nothing of its slope on the feasible set."""
-        slope = self._state.model.residuals.steepness(point.gradient)
+    def _follow_gradient_norm(self, point: Point) -> None:
+        """A start near the free minimum of f says nothing of ∇f on the feasible set."""
+        gradient_norm = self._state.model.residuals.gradient_norm(point.gradient)
         if (
             self._raises_left
             and not self.kernel.is_elastic
             and self.violation > self.filter.small_violation
-            and slope > _OUTGROWN * self.unit
+            and gradient_norm > _OUTGROWN * self.unit
         ):
             self._raises_left -= 1
-            self.unit = self.filter.unit = min(slope, _LARGEST_RAISE * self.unit)
+            self.unit = self.filter.unit = min(gradient_norm, _LARGEST_RAISE * self.unit)
             self.restart_filter(point)
 
     def _measure(self, point: Point) -> float:

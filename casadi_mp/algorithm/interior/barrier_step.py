@@ -56,7 +56,7 @@ class BarrierStep:
         state, problem = self._state, self._problem
         is_nonmonotone = self._is_nonmonotone()
         hessian = state.hessian.values(state.point, problem.multipliers())
-        state.ladder.load_matrices(subproblem(state, hessian))
+        state.qp.load_matrices(subproblem(state, hessian))
         direction = np.empty(state.model.n)
         shift, self._was_full = self._solve(direction, self._shift_against_drift()), False
         if shift is None or (shift := self._shortened(direction, shift)) is None:
@@ -113,14 +113,15 @@ class BarrierStep:
                 _ACCURACY_IF_STAGNANT_AND_ELASTIC if is_elastic else _ACCURACY_IF_STAGNANT
             )
         shift = self._convex_shift(least_shift)
-        kkt, care = self._state.ladder.kkt, self._state.ladder.kkt.care
+        kkt, precision = self._state.qp.kkt, self._state.qp.kkt.precision
         while shift is not None:
             error = self._kernel.aim(self._problem.mu, accuracy)
             self._kernel.read_step(direction)
             is_accurate = error <= allowed and self._meets_rows(direction)
-            if is_accurate or not kkt.take_more_care():
+            if is_accurate or not kkt.raise_precision():
                 if not is_accurate:
-                    kkt.care = care  # the rows are inconsistent here, and may not be later
+                    # The rows are inconsistent here, and may not be later.
+                    kkt.precision = precision
                 return shift if math.isfinite(error) else None
             shift = self._convex_shift(shift)
         return None
@@ -133,7 +134,7 @@ class BarrierStep:
             is_runaway = length > _RUNAWAY * state.size
             if not (is_runaway or (self._kernel.is_elastic and length > 2 * self._radius)):
                 break
-            fall = -self._kernel.slope(state.point.gradient, self._problem.mu)
+            fall = -self._kernel.directional_derivative(state.point.gradient, self._problem.mu)
             if not fall > 0:
                 break
             wanted = min(
@@ -152,7 +153,7 @@ class BarrierStep:
             if self._kernel.factor(shift):
                 self._last_shift = shift or self._last_shift
                 return shift
-            self._state.ladder.settings.poll()
+            self._state.qp.settings.poll()
             if self._last_shift:
                 shift = _GROWTH * shift or self._last_shift / _DECAY
             else:
@@ -177,13 +178,19 @@ class BarrierStep:
             return dual
         # Near feasibility the step must still descend, or nothing would stop f from rising.
         must_descend = problem.violation <= problem.filter.small_violation
-        limit = max(0.0, kernel.slope(gradient, problem.mu)) if must_descend else math.inf
+        limit = (
+            max(0.0, kernel.directional_derivative(gradient, problem.mu))
+            if must_descend
+            else math.inf
+        )
         aimed = [min(1.0, _CENTRING_STRETCH * each + _CENTRING_REACH) for each in (primal, dual)]
         kernel.centre(problem.mu, _CENTRING_SPREAD, aimed[0], aimed[1], _USUAL_ACCURACY[0])
         new_primal, new_dual = kernel.reach(fraction)
         gains = new_primal * new_dual >= _CENTRING_GAIN * primal * dual
         is_longer = gains and _CENTRING_GAIN * new_primal >= primal
-        if is_longer and (not must_descend or kernel.slope(gradient, problem.mu) < limit):
+        if is_longer and (
+            not must_descend or kernel.directional_derivative(gradient, problem.mu) < limit
+        ):
             return new_dual
         kernel.undo_centring()
         return dual

@@ -6,10 +6,10 @@ from casadi_mp.algorithm.interior.barrier_problem import BarrierProblem
 from casadi_mp.algorithm.iterate.state import State, Step
 from casadi_mp.algorithm.paper.arc import ArmijoSearch
 from casadi_mp.algorithm.paper.newton_step import NewtonStep
-from casadi_mp.qp.ladder import OverAllowance
+from casadi_mp.qp.chain import BudgetExceeded
 
-_FIRST_LEVEL, _LEVEL_CUT = 1e-4, 1e-3  # μ for the first try, and its factor until the next
-_MOST_TRIES = 3
+_FIRST_LEVEL, _LEVEL_CUT = 1e-4, 1e-3  # μ for the first attempt, and its factor until the next
+_MOST_ATTEMPTS = 3
 # A side is in doubt if its gap and multiplier are within this factor. So many are allowed.
 _DOUBT, _MOST_IN_DOUBT = 100.0, 2
 _FACTORISATIONS = 3  # for each step
@@ -20,12 +20,12 @@ class Crossover:
     def __init__(self, state: State, problem: BarrierProblem) -> None:
         self._state, self._problem = state, problem
         self._newton = NewtonStep(state, ArmijoSearch)
-        self._level, self._tries_left = _FIRST_LEVEL, _MOST_TRIES
-        self._left: Step | None = None  # the interior iterate, while a try is under way
+        self._level, self._attempts_left = _FIRST_LEVEL, _MOST_ATTEMPTS
+        self._left: Step | None = None  # the interior iterate, while an attempt is under way
         self._error = 0.0
 
     def take(self) -> Step | None:
-        """An active-set step, or the return from a failed try. None where it is too early."""
+        """An active-set step, or the return from a failed attempt. None where it is too early."""
         state, left = self._state, self._left
         if left is None:
             return self._begin() if self._is_time() else None
@@ -40,13 +40,13 @@ class Crossover:
 
     def _is_time(self) -> bool:
         problem, last = self._problem, self._state.last
-        if not (self._tries_left and problem.kernel.side_count and problem.level <= self._level):
+        if not (self._attempts_left and problem.kernel.side_count and problem.level <= self._level):
             return False
         is_settled = last.kind == "barrier" and last.alpha == 1 and not last.shift
         return is_settled and problem.kernel.sides_in_doubt(problem.unit, _DOUBT) <= _MOST_IN_DOUBT
 
     def _begin(self) -> Step | None:
-        self._tries_left -= 1
+        self._attempts_left -= 1
         self._level = _LEVEL_CUT * self._problem.level
         step = self._full_step()
         if step is not None:
@@ -55,13 +55,13 @@ class Crossover:
         return step
 
     def _full_step(self) -> Step | None:
-        ladder = self._state.ladder
-        care = ladder.kkt.care
-        ladder.allow(_FACTORISATIONS)
+        chain = self._state.qp
+        precision = chain.kkt.precision
+        chain.set_budget(_FACTORISATIONS)
         try:
             step = self._newton.take(1.0)
-        except OverAllowance:
+        except BudgetExceeded:
             step = None
         if step is None:
-            ladder.kkt.care = care
+            chain.kkt.precision = precision
         return step

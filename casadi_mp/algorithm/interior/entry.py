@@ -87,7 +87,7 @@ def warm(state: State) -> Entry:
 
 def _scaled_error(state: State) -> float:
     errors = state.errors
-    return max(errors.weighted_feasibility, errors.objective_error / state.scaling.slope)
+    return max(errors.weighted_feasibility, errors.objective_error / state.scaling.gradient_norm)
 
 
 def _begin(problem: BarrierProblem, point: Point) -> Entry:

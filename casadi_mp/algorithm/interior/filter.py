@@ -12,8 +12,9 @@ _MERIT_MARGIN = 1e-8  # or else the merit, in units of the objective
 _ARMIJO = 1e-8
 _CEILING, _NEARLY_FEASIBLE = 100.0, 1e-4  # times ψ at the start, or 1
 _LATER_CEILING = 10.0
-_SLOPE_POWER, _VIOLATION_POWER = 2.3, 1.1  # of the test of whether a step is meant for the merit
-_STEEPEST = 1e100  # keeps that power finite
+# The exponents in the test of whether a step is meant for the merit.
+_DERIVATIVE_POWER, _VIOLATION_POWER = 2.3, 1.1
+_LARGEST_DERIVATIVE = 1e100  # keeps that power finite
 
 
 class Filter:
@@ -47,19 +48,19 @@ class Filter:
             return False
         return all(violation < pair[0] or merit <= pair[1] for pair in self._pairs)
 
-    def aims_at_merit(self, violation: float, slope: float, alpha: float) -> bool:
+    def aims_at_merit(self, violation: float, derivative: float, alpha: float) -> bool:
         """Whether the iterate is so nearly feasible that the step must lower the merit."""
-        if slope >= 0 or violation > self.small_violation:
+        if derivative >= 0 or violation > self.small_violation:
             return False
-        fall = min(-slope / self.unit, _STEEPEST)
-        return bool(alpha * fall**_SLOPE_POWER > violation**_VIOLATION_POWER)
+        fall = min(-derivative / self.unit, _LARGEST_DERIVATIVE)
+        return bool(alpha * fall**_DERIVATIVE_POWER > violation**_VIOLATION_POWER)
 
     def accepts(
-        self, now: tuple[float, float], trial: tuple[float, float], slope: float, alpha: float
+        self, now: tuple[float, float], trial: tuple[float, float], derivative: float, alpha: float
     ) -> bool:
-        """`slope` is that of the merit along the step."""
-        if self.aims_at_merit(now[0], slope, alpha):
-            improves = trial[1] <= now[1] + _ARMIJO * alpha * slope
+        """`derivative` is that of the merit along the step."""
+        if self.aims_at_merit(now[0], derivative, alpha):
+            improves = trial[1] <= now[1] + _ARMIJO * alpha * derivative
         else:
             violation, merit = self._beyond(*now)
             improves = trial[0] < violation or trial[1] <= merit

@@ -36,7 +36,7 @@ class FilterSearch(Search):
         """`fraction` is how far towards the boundary a step may go. `on_trust` skips the filter."""
         super().__init__(state, direction)
         self._problem, self._fraction, self._dual_length = problem, fraction, dual_length
-        self._slope = problem.kernel.slope(state.point.gradient, problem.mu)
+        self._derivative = problem.kernel.directional_derivative(state.point.gradient, problem.mu)
         self._length = state.model.residuals.length(direction)
         self._on_trust = on_trust or self._length <= _NEGLIGIBLE * state.size
         self._now = problem.violation, problem.merit
@@ -79,12 +79,12 @@ class FilterSearch(Search):
         if self._on_trust:
             return problem.filter.allows(violation, -math.inf)
         merit -= ROUNDING_MARGIN * EPSILON * (abs(trial.f) + abs(merit))
-        if problem.filter.accepts(self._now, (violation, merit), self._slope, alpha):
+        if problem.filter.accepts(self._now, (violation, merit), self._derivative, alpha):
             return True
         if violation > problem.filter.small_violation:
             return False
         violation -= ROUNDING_MARGIN * self._rounding()
-        return problem.filter.accepts(self._now, (violation, merit), self._slope, alpha)
+        return problem.filter.accepts(self._now, (violation, merit), self._derivative, alpha)
 
     def _rounding(self) -> float:
         """Of ψ."""
@@ -97,7 +97,7 @@ class FilterSearch(Search):
             return None
         if trial is not state.point and not state.model.differentiate(trial):
             return None
-        if not problem.filter.aims_at_merit(self._now[0], self._slope, alpha):
+        if not problem.filter.aims_at_merit(self._now[0], self._derivative, alpha):
             problem.filter.add(*self._now)
         dual_length = self._dual_length
         if problem.kernel.is_elastic:

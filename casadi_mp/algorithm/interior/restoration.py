@@ -66,20 +66,26 @@ class Restoration:
         objective.limit_barrier(self._share * squares)
         gaps = objective.gaps(point)
         duals = objective.mu / gaps if self._duals is None else self._duals
-        force, gradient = objective.barrier_force(gaps), objective.gradient(point)
+        right_side, gradient = objective.negative_barrier_gradient(gaps), objective.gradient(point)
         is_curved = self._knows_curvature and squares > _SLOW * self._last_squares
         self._last_squares = squares
         kkt = self._load(gradient, is_curved)
         unit = math.sqrt(2 * squares) / state.size  # of the damping
-        direction = self._direction(kkt, objective.softness(point, duals / gaps), force, unit)
+        direction = self._direction(
+            kkt, objective.dual_regularisation(point, duals / gaps), right_side, unit
+        )
         if direction is None:
             return None
         shift = self._damping * unit
-        slope = float((gradient - force) @ direction)
-        step = _Search(state, objective, direction, slope).run(_SHORTEST) if slope < 0 else None
-        # Damping alone can make the gain small. The force that it holds back shows whether it has.
-        held_back = math.sqrt(shift * abs(slope)) * state.size
-        if -slope < self._share * squares and held_back <= _FLAT * squares:
+        derivative = float((gradient - right_side) @ direction)
+        step = (
+            _Search(state, objective, direction, derivative).run(_SHORTEST)
+            if derivative < 0
+            else None
+        )
+        # Damping alone can make the gain small. The gradient that it holds back shows if it has.
+        held_back = math.sqrt(shift * abs(derivative)) * state.size
+        if -derivative < self._share * squares and held_back <= _FLAT * squares:
             self._share *= _SHARE_CUT
             self.is_stationary = self._share < _LEAST_SHARE
         if step is None or self.is_stationary:
@@ -103,21 +109,21 @@ class Restoration:
         curvature = state.hessian.of_rows(point, multipliers, state.scaling)
         qp = subproblem(state, curvature)
         qp.gradient = gradient
-        state.ladder.load_matrices(qp)
-        return state.ladder.kkt
+        state.qp.load_matrices(qp)
+        return state.qp.kkt
 
     def _direction(
-        self, kkt: KktSystem, softness: Vector, force: Vector, unit: float
+        self, kkt: KktSystem, dual_regularisation: Vector, right_side: Vector, unit: float
     ) -> Vector | None:
         """Raises the damping until the model is convex."""
-        target, direction = -self.objective.excess(self._state.point), np.empty(len(force))
+        target, direction = -self.objective.excess(self._state.point), np.empty(len(right_side))
         for _ in range(MOST_SHIFTS):
-            self._state.ladder.settings.poll()
-            if not kkt.factor(softness, self._damping * unit):
+            self._state.qp.settings.poll()
+            if not kkt.factor(dual_regularisation, self._damping * unit):
                 self._damping = max(_CONVEXIFYING_GROWTH * self._damping, _FIRST_DAMPING)
                 continue
-            error = kkt.solve(force, target, direction, np.empty(len(target)), _ACCURACY)
-            if error <= _POOR_SOLVE or not kkt.take_more_care():
+            error = kkt.solve(right_side, target, direction, np.empty(len(target)), _ACCURACY)
+            if error <= _POOR_SOLVE or not kkt.raise_precision():
                 return direction if error < math.inf else None
         return None
 
@@ -128,8 +134,10 @@ class Restoration:
         if self._saddles > _MOST_SADDLES:
             return None
         self._load(objective.gradient(point), is_curved=True)
-        softness = objective.softness(point, objective.mu / objective.gaps(point) ** 2)
-        if (direction := negative_curvature(state, softness)) is None:
+        dual_regularisation = objective.dual_regularisation(
+            point, objective.mu / objective.gaps(point) ** 2
+        )
+        if (direction := negative_curvature(state, dual_regularisation)) is None:
             return None
         fall = -_LEAST_SHARE * objective.squares(point)
         step = _Search(state, objective, direction, 0.0, fall).run(_LEAST_SHARE)
@@ -169,26 +177,28 @@ class _Search(Search):
         state: State,
         objective: SquaredViolation,
         direction: Vector,
-        slope: float,
+        derivative: float,
         fall: float = 0,
     ) -> None:
         super().__init__(state, direction)
-        self._objective, self._slope = objective, slope
+        self._objective, self._derivative = objective, derivative
         self._wanted = objective.value(state.point) + fall
 
     def _first_trial(self) -> tuple[float, Point | None]:
         objective = self._objective
         alpha = _reach(objective.gaps(self._state.point), objective.gap_rates(self._step))
         straight = self._at(alpha)
-        if straight is None or straight.violation == math.inf or not self._slope:
+        if straight is None or straight.violation == math.inf or not self._derivative:
             return alpha, straight
         if self._falls_enough(straight, alpha):
             return alpha, straight
         state, model, point = self._state, self._state.model, self._state.point
         error = straight.values - point.values - alpha * model.rates(point, self._step)
         error[: model.n] = 0
-        bend, no_force = np.empty(model.n), np.zeros(model.n)
-        state.least_squares.kkt.solve(no_force, -error, bend, np.empty(model.size), _ACCURACY)
+        bend, zero_right_side = np.empty(model.n), np.zeros(model.n)
+        state.least_squares.kkt.solve(
+            zero_right_side, -error, bend, np.empty(model.size), _ACCURACY
+        )
         self._correction = (objective.kept_inside(point, straight.x + bend) - straight.x) / alpha**2
         bent = self._at(alpha)
         if bent is not None and objective.value(bent) < objective.value(straight):
@@ -197,7 +207,7 @@ class _Search(Search):
         return alpha, straight
 
     def _falls_enough(self, trial: Point, alpha: float) -> bool:
-        enough = self._wanted + _ARMIJO * alpha * self._slope
+        enough = self._wanted + _ARMIJO * alpha * self._derivative
         return trial.violation < math.inf and self._objective.value(trial) <= enough
 
     def _accept(self, trial: Point, alpha: float, trials: int) -> Step | None:

@@ -50,7 +50,7 @@ class SquaredViolation:
 
     def gradient(self, point: Point) -> Vector:
         """Of R alone."""
-        return self._model.constraint_force(point, self.multipliers(point))
+        return self._model.jacobian_transpose_times(point, self.multipliers(point))
 
     def gaps(self, point: Point) -> Vector:
         return np.maximum(self._sign * (self._bound - point.x[self._index]), 0) + self._least_gap
@@ -69,15 +69,17 @@ class SquaredViolation:
         gaps = self.gaps(point)
         return self.squares(point) + self.mu * float(self._pull @ gaps - np.log(gaps).sum())
 
-    def barrier_force(self, gaps: Vector) -> Vector:
+    def negative_barrier_gradient(self, gaps: Vector) -> Vector:
         return self._by_variable(self._sign * self.mu * (self._pull - 1 / gaps))
 
-    def softness(self, point: Point, stiffness: Vector) -> Vector:
+    def dual_regularisation(self, point: Point, stiffness: Vector) -> Vector:
         """Stacked. `stiffness` is that of each side of a variable."""
         n = self._model.n
-        softness = np.where(self._equal | (self.excess(point) != 0), self._weights**-2, np.inf)
-        softness[:n] = np.where(self._equal[:n], 0.0, 1 / self._by_variable(stiffness))
-        return softness
+        dual_regularisation = np.where(
+            self._equal | (self.excess(point) != 0), self._weights**-2, np.inf
+        )
+        dual_regularisation[:n] = np.where(self._equal[:n], 0.0, 1 / self._by_variable(stiffness))
+        return dual_regularisation
 
     def _by_variable(self, of_sides: Vector) -> Vector:
         return np.bincount(self._index, of_sides, self._model.n).astype(float)

@@ -20,7 +20,7 @@ _LEAST_CURVATURE = 0.2  # the share of its curvature along a step that a damped 
 
 class Hessian:
     def values(self, point: Point, multipliers: Vector) -> Vector:
-        """H at the current iterate, as the ladder takes it."""
+        """H at the current iterate, as the QP chain takes it."""
         raise NotImplementedError
 
     def update(self, old: Point, new: Point, old_multipliers: Vector, multipliers: Vector) -> None:
@@ -33,7 +33,7 @@ class Hessian:
     def of_rows(self, point: Point, multipliers: Vector, scaling: Scaling) -> Vector:
         """The rows' part of an exact H. The oracle cannot leave f out, so f is outweighed."""
         price = largest(multipliers / scaling.weights)
-        factor = _OVERWHELMING * scaling.slope / price if price else 1.0
+        factor = _OVERWHELMING * scaling.gradient_norm / price if price else 1.0
         return self.values(point, factor * multipliers) / factor
 
 
@@ -51,7 +51,8 @@ def make_hessian(options: Options, model: Model, scaling: Scaling) -> Hessian:
     if options.hessian_approximation == "exact":
         assert model.structure.hessian is not None
         return ExactHessian(model, model.structure.hessian.count)
-    initial = scaling.metric * scaling.slope  # the diagonal that the approximations start from
+    # The diagonal that the approximations start from.
+    initial = scaling.metric * scaling.gradient_norm
     match options.hessian_approximation:
         case "secant":
             return SecantHessian(model, initial)

@@ -21,14 +21,19 @@ class LeastSquares:
         return self.kkt
 
     def solve(
-        self, jacobian: Vector, metric: Vector, softness: Vector, force: Vector, target: Vector
+        self,
+        jacobian: Vector,
+        metric: Vector,
+        dual_regularisation: Vector,
+        right_side: Vector,
+        target: Vector,
     ) -> tuple[Vector, Vector]:
-        """p and y with Mp + Σ aᵢyᵢ = force and aᵢᵀp - softnessᵢ·yᵢ = targetᵢ; zeros on failure."""
-        step, multipliers = np.zeros(len(force)), np.zeros(len(target))
+        """p and y with Mp + Σ aᵢyᵢ = right_side and aᵢᵀp - dᵢ·yᵢ = targetᵢ; zeros on failure."""
+        step, multipliers = np.zeros(len(right_side)), np.zeros(len(target))
         self.load(jacobian, metric, step, 1.0)
         if (
-            self.kkt.factor(softness, 1.0)
-            and not self.kkt.solve(force, target, step, multipliers, _ACCURACY) < np.inf
+            self.kkt.factor(dual_regularisation, 1.0)
+            and not self.kkt.solve(right_side, target, step, multipliers, _ACCURACY) < np.inf
         ):
             step[:] = multipliers[:] = 0
         return step, multipliers

@@ -76,9 +76,9 @@ class Model:
 
     def lagrangian_gradient(self, point: Point, multipliers: Vector) -> Vector:
         """∇f + g_xᵀλ, without the bounds' multipliers."""
-        return point.gradient + self.constraint_force(point, multipliers)
+        return point.gradient + self.jacobian_transpose_times(point, multipliers)
 
-    def constraint_force(self, point: Point, multipliers: Vector) -> Vector:
+    def jacobian_transpose_times(self, point: Point, multipliers: Vector) -> Vector:
         """g_xᵀλ, for stacked multipliers."""
         pattern = self.structure.jacobian
         terms = point.jacobian * multipliers[self.n + pattern.row_index]

@@ -9,13 +9,14 @@ from casadi_mp.algorithm.iterate.model import Model, Point
 from casadi_mp.arrays import Vector
 from casadi_mp.options.declaration import Options
 
-_WILD_START = 1e-8  # a slope that has fallen by this factor was no guide to the objective's units
+# A gradient norm that has fallen by this factor was no guide to the objective's units.
+_WILD_START = 1e-8
 
 
 class Scaling:
     """Those that the options do not give come from a point and its gradients."""
 
-    slope: float  # a typical size of the scaled gradient of f
+    gradient_norm: float  # a typical size of the scaled gradient of f
 
     def __init__(self, residuals: Residuals, n: int, m: int, options: Options) -> None:
         for name, given, size in (
@@ -32,7 +33,7 @@ class Scaling:
         )
         # A script's `none` is meant for IPOPT's scaling, which then only the stopping test has.
         self.is_automatic = options.nlp_scaling_method != "none" or options.stopping_test == "ipopt"
-        self._given_slope = 1 / options.obj_scaling_factor
+        self._given_gradient_norm = 1 / options.obj_scaling_factor
         self.weights = np.empty(n + m)  # of the stacked violations in ψ
         self.variables = self.weights[:n]  # factors that bring x to order 1
         self.metric = np.empty(n)  # their squares
@@ -44,15 +45,15 @@ class Scaling:
     def start(self, model: Model, point: Point) -> None:
         self._model = model
         self.restart(point)
-        self.slope = self._given_slope
+        self.gradient_norm = self._given_gradient_norm
         if self.is_automatic:
-            self.slope = self._residuals.steepness(point.gradient) or self.slope
+            self.gradient_norm = self._residuals.gradient_norm(point.gradient) or self.gradient_norm
 
     def renew(self, point: Point) -> None:
         self.measure(point)
-        steepness = self._residuals.steepness(point.gradient)
-        if 0 < steepness < _WILD_START * self.slope:
-            self.slope *= _WILD_START
+        norm = self._residuals.gradient_norm(point.gradient)
+        if 0 < norm < _WILD_START * self.gradient_norm:
+            self.gradient_norm *= _WILD_START
 
     def restart(self, point: Point) -> None:
         self._kernel.restart(self.given)
@@ -62,7 +63,7 @@ class Scaling:
     def measure(self, point: Point, bends: Vector | None = None) -> bool:
         """Take the scales from `point`, and restate its violation in them.
 
-        True if its slopes leave the scales of the variables in doubt.
+        True if its gradients leave the scales of the variables in doubt.
         """
         in_doubt = self.is_automatic and self._kernel.measure_variables(
             point.values, point.f, point.gradient, point.jacobian, bends

@@ -1,4 +1,4 @@
-"""The first iterate: inside the bounds, and where the functions and their slopes are finite."""
+"""The first iterate: inside the bounds, and where the functions and their gradients are finite."""
 
 from __future__ import annotations
 
@@ -61,10 +61,10 @@ def _first_undefined(model: Model, point: Point, names: Names) -> str:
     if point.violation == math.inf:
         return "The constraint violation overflows at the starting point."
     function, value, column = "the objective", math.inf, 0
-    bad_slopes = np.flatnonzero(~np.isfinite(point.gradient))
+    bad_partials = np.flatnonzero(~np.isfinite(point.gradient))
     bad_entries = np.flatnonzero(~np.isfinite(point.jacobian))
-    if len(bad_slopes):
-        column = int(bad_slopes[0])
+    if len(bad_partials):
+        column = int(bad_partials[0])
         value = point.gradient[column]
     elif len(bad_entries):
         pattern, entry = model.structure.jacobian, bad_entries[0]

@@ -11,7 +11,7 @@ from casadi_mp.algorithm.paper.penalty import Penalty
 from casadi_mp.algorithm.stopping.limits import Ending
 from casadi_mp.arrays import Vector
 from casadi_mp.options.declaration import Options
-from casadi_mp.qp.ladder import QpLadder
+from casadi_mp.qp.chain import QpChain
 
 MeasuredErrors = tuple[float, float, float, float, float, float, float, float, int]
 ACTIVE_SET, INTERIOR = "active-set", "interior"
@@ -72,13 +72,13 @@ class State:
         options: Options,
         model: Model,
         scaling: Scaling,
-        ladder: QpLadder,
+        qp: QpChain,
         least_squares: LeastSquares,
         relative_errors: RelativeErrors,
         start: Step,
     ) -> None:
         self.options, self.model, self.scaling = options, model, scaling
-        self.ladder, self.least_squares = ladder, least_squares
+        self.qp, self.least_squares = qp, least_squares
         self.hessian = make_hessian(options, model, scaling)
         self.relative_errors = relative_errors
         self.penalty = Penalty(options, scaling, model.residuals)
@@ -106,18 +106,18 @@ class State:
         )
         if rescale:
             self.scaling.renew(step.point)
-            self.penalty.follow_slope()
+            self.penalty.follow_gradient_norm()
             self.penalty.set(self.penalty.value)
         self.move(step)
         if rescale or step.kind == "restart":
             self._limit_violation()
 
     def restart_at(self, point: Point) -> None:
-        """Forget what the last try has taught, before the step to `point`."""
+        """Forget what the last attempt has taught, before the step to `point`."""
         self.scaling.restart(point)
         self.penalty = Penalty(self.options, self.scaling, self.model.residuals)
         self.hessian = make_hessian(self.options, self.model, self.scaling)
-        self.ladder.restart()
+        self.qp.restart()
 
     def move(self, step: Step) -> None:
         self.errors = self.kkt_errors(step.point, step.multipliers)

@@ -15,7 +15,7 @@ def correction(state: State, solution: QpSolution, full_step: Point) -> Vector |
     method = state.options.correction
     if method == "shared":
         # The QP's own factors give the solution that is least in the norm of H, for one solve.
-        return state.ladder.correct(full_step.values)
+        return state.qp.correct(full_step.values)
     if method == "none":
         return None
     model, multipliers = state.model, solution.multipliers

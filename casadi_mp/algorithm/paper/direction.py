@@ -17,29 +17,29 @@ class Direction:
 
     __slots__ = (
         "cost",
+        "directional_derivative",
         "gain",
         "is_consistent",
         "length",
         "predicted_change",
         "rounding",
-        "slope",
         "solution",
     )
 
     def __init__(self, state: State, solution: QpSolution) -> None:
         point, residuals = state.point, state.model.residuals
-        slope, now, then, noise, cost, cost_then, cost_noise = residuals.predict(
+        derivative, now, then, noise, cost, cost_then, cost_noise = residuals.predict(
             point.values, point.gradient, point.jacobian, solution.step
         )
         self.solution = solution
         self.length = residuals.length(solution.step)
-        self.slope = slope  # f_x p
+        self.directional_derivative = derivative  # f_x p
         self.cost = cost  # cψ(x)
         self.gain = now - then  # ψ(x) - ψ̂(x, p), with ψ̂ of (2.8)
         self.is_consistent = (
             then <= _CONSISTENT_SHARE * now + _CONSISTENT_FLOOR + ROUNDING_MARGIN * noise
         )
-        self.predicted_change = slope + cost_then - cost  # θ(x, p, c) of (2.13)
+        self.predicted_change = derivative + cost_then - cost  # θ(x, p, c) of (2.13)
         self.rounding = ROUNDING_MARGIN * (EPSILON * abs(point.f) + cost_noise)  # of γ
         if solution.meets_rows:
             # What the linear solves leave of ψ is no fault of p.
@@ -51,7 +51,7 @@ class Direction:
 
     def descent_shift(self, state: State) -> float:
         """A shift that makes H positive along p, and so p a descent direction (Proposition 1)."""
-        curvature, square = state.ladder.curvature_along(self.solution.step)
+        curvature, square = state.qp.curvature_along(self.solution.step)
         return max(
             -2 * curvature, SHIFT_GROWTH * self.solution.shift, 2 * self.predicted_change / square
         )

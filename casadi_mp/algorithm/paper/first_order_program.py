@@ -9,7 +9,7 @@ import numpy as np
 from casadi_mp.algorithm.iterate.state import State
 from casadi_mp.algorithm.paper.subproblem import elastic_caps, subproblem
 from casadi_mp.arrays import Pattern, Vector
-from casadi_mp.qp.ladder import QpLadder
+from casadi_mp.qp.chain import QpChain
 from casadi_mp.qp.program import Qp, QpSolution
 
 
@@ -18,14 +18,14 @@ class SumNormProgram:
 
     def __init__(self, state: State) -> None:
         self._state = state
-        self.ladder = QpLadder(Pattern.diagonal(state.model.n), state.model.structure.jacobian)
+        self.chain = QpChain(Pattern.diagonal(state.model.n), state.model.structure.jacobian)
 
     def solve(self, gradient: Vector, eta: float) -> QpSolution | None:
         state = self._state
         qp = subproblem(state, eta * state.scaling.metric)
         qp.gradient = gradient
-        self.ladder.load(qp)
-        return self.ladder.solve(0.0, elastic_caps(state))
+        self.chain.load(qp)
+        return self.chain.solve(0.0, elastic_caps(state))
 
 
 class MaxNormProgram:
@@ -53,7 +53,7 @@ class MaxNormProgram:
             np.concatenate([columns[self._entries], np.full(count, n)]),
         )
         self._source = np.argsort(places)
-        self.ladder = QpLadder(Pattern.diagonal(n + 1), pattern)
+        self.chain = QpChain(Pattern.diagonal(n + 1), pattern)
 
     def solve(self, gradient: Vector, eta: float) -> QpSolution | None:
         state, count = self._state, len(self._index)
@@ -76,8 +76,8 @@ class MaxNormProgram:
             np.append(metric, 1.0),
             state.size,
         )
-        self.ladder.load(qp)
-        solution = self.ladder.solve()
+        self.chain.load(qp)
+        solution = self.chain.solve()
         if solution is None:
             return None
         multipliers = np.zeros(model.size)

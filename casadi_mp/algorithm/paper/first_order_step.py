@@ -18,7 +18,7 @@ _SHORTEST_LESSON = 1e-3  # η follows α, but grows by no more than the inverse 
 class FirstOrderStep:
     def __init__(self, state: State, search: type[ArmijoSearch]) -> None:
         self._state, self._search = state, search
-        self._eta = state.options.first_order_curvature * state.scaling.slope
+        self._eta = state.options.first_order_curvature * state.scaling.gradient_norm
         self._program: SumNormProgram | MaxNormProgram | None = None
 
     def _direction(self, gradient: Vector, eta: float) -> Direction | None:
@@ -26,7 +26,7 @@ class FirstOrderStep:
         if self._program is None:  # most solves never get here
             max_norm = state.options.penalty_norm == "max"
             self._program = MaxNormProgram(state) if max_norm else SumNormProgram(state)
-            self._program.ladder.start(state.ladder.settings)
+            self._program.chain.start(state.qp.settings)
         solution = self._program.solve(gradient, eta)
         return None if solution is None else Direction(state, solution)
 
@@ -48,7 +48,7 @@ class FirstOrderStep:
         state, penalty, violation = self._state, self._state.penalty, self._state.point.violation
         before = penalty.value, penalty.prices
         penalty.set(1.0)
-        # With this η, a slope of ψ that is just large enough gives a step of that size.
+        # With this η, a gradient of ψ that is just large enough gives a step of that size.
         direction = self._direction(np.zeros(state.model.n), tolerance * violation / state.size**2)
         penalty.set(*before)
         return direction is not None and direction.gain <= tolerance * violation

@@ -9,7 +9,7 @@ from casadi_mp.algorithm.iterate.model import Point
 from casadi_mp.algorithm.iterate.state import State, Step
 from casadi_mp.arrays import TINY, Vector
 
-_NO_SOFTNESS = 1e-200
+_NO_DUAL_REGULARISATION = 1e-200
 
 
 def estimate_multipliers(state: State, step: Step) -> None:
@@ -29,11 +29,11 @@ def estimate_multipliers(state: State, step: Step) -> None:
             step.multipliers = _fit_on_active_set(state, point, step.multipliers)
 
 
-def _fit(state: State, point: Point, softness: Vector) -> Vector:
-    """Minimises ‖∇L‖² + Σ softnessᵢ·λᵢ²."""
-    zeros = np.zeros(len(softness))
+def _fit(state: State, point: Point, dual_regularisation: Vector) -> Vector:
+    """Minimises ‖∇L‖² + Σ dᵢ·λᵢ²."""
+    zeros = np.zeros(len(dual_regularisation))
     return state.least_squares.solve(
-        point.jacobian, state.scaling.metric, softness, -point.gradient, zeros
+        point.jacobian, state.scaling.metric, dual_regularisation, -point.gradient, zeros
     )[1]
 
 
@@ -47,9 +47,10 @@ def printed_estimate(state: State, point: Point) -> tuple[Vector, float]:
     equal = model.lower == model.upper
     upper = (level - (point.values - model.upper)) ** 2 + TINY  # G (2.29)
     lower = (level - (model.lower - point.values)) ** 2 + TINY
-    softness = np.where(equal, np.minimum(upper, lower), 1 / (1 / upper + 1 / lower))  # K (2.30)
-    softness[softness < _NO_SOFTNESS] = 0
-    multipliers = _fit(state, point, softness)
+    # K (2.30).
+    dual_regularisation = np.where(equal, np.minimum(upper, lower), 1 / (1 / upper + 1 / lower))
+    dual_regularisation[dual_regularisation < _NO_DUAL_REGULARISATION] = 0
+    multipliers = _fit(state, point, dual_regularisation)
     if state.options.penalty_norm == "sum":
         return multipliers, model.residuals.multiplier_norm(multipliers)
     upper_share = np.where(np.isinf(upper), 0.0, 1 / (1 + upper / lower))
@@ -60,9 +61,9 @@ def printed_estimate(state: State, point: Point) -> tuple[Vector, float]:
 def _fit_on_active_set(state: State, point: Point, predicted: Vector | None) -> Vector:
     """With the constraints and signs of the `predicted` multipliers, or else of those that bind."""
     residuals, size = state.model.residuals, state.model.size
-    softness, signs = np.empty(size), np.empty(size)
-    if not residuals.find_active(point.values, predicted, softness, signs):
+    dual_regularisation, signs = np.empty(size), np.empty(size)
+    if not residuals.find_active(point.values, predicted, dual_regularisation, signs):
         return np.zeros(size)
-    multipliers = _fit(state, point, softness)
+    multipliers = _fit(state, point, dual_regularisation)
     residuals.keep_signs(signs, multipliers)
     return multipliers

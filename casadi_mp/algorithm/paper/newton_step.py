@@ -37,7 +37,7 @@ class NewtonStep:
         return None
 
     def _solve(self) -> QpSolution | None:
-        return self._state.ladder.solve()
+        return self._state.qp.solve()
 
     def _descending(self, solution: QpSolution) -> Direction | None:
         """p, if θ ≤ -T(x) (2.36), for T of (2.32)."""
@@ -48,7 +48,7 @@ class NewtonStep:
             state.penalty.update(solution.multipliers, norm)
         distance = min(state.point.violation + min(state.errors.residual, _FAR) ** 2, _FAR)
         direction = Direction(state, solution)
-        test = min(options.descent_threshold * state.scaling.slope, distance**2)
+        test = min(options.descent_threshold * state.scaling.gradient_norm, distance**2)
         return direction if direction.descends(test) else None
 
     def _is_short(self, direction: Direction) -> bool:

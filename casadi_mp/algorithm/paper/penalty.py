@@ -17,22 +17,22 @@ class Penalty:
     """`prices` holds what a unit violation of each constraint adds to γ.
 
     They are c times the weights of ψ, except that with `row_penalties` a row whose multiplier is
-    small pays less. Each update that may lower c or a price counts against a finite allowance.
+    small pays less. Each update that may lower c or a price counts against a finite budget.
     """
 
     def __init__(self, options: Options, scaling: Scaling, residuals: Residuals) -> None:
         """The options' b, δ and c₀ are multiples of the size of the gradient of f."""
         self._options, self._scaling = options, scaling
         self._residuals, self._weights = residuals, scaling.weights
-        self.follow_slope()
+        self.follow_gradient_norm()
         self._factor = options.penalty_factor
         self._by_row = options.row_penalties and options.penalty_norm == "sum"
         self._decreases_left = options.max_penalty_decreases
-        self.set(options.penalty_initial * scaling.slope)
+        self.set(options.penalty_initial * scaling.gradient_norm)
 
-    def follow_slope(self) -> None:
-        self._margin = self._options.penalty_margin * self._scaling.slope
-        self._increment = self._options.penalty_increment * self._scaling.slope
+    def follow_gradient_norm(self) -> None:
+        self._margin = self._options.penalty_margin * self._scaling.gradient_norm
+        self._increment = self._options.penalty_increment * self._scaling.gradient_norm
 
     def set(self, value: float, prices: Vector | None = None) -> None:
         if prices is None:

@@ -14,7 +14,7 @@ _SHARE_OF_TOL, _ROUGHEST = 1e-2, 1e-5
 
 def subproblem(state: State, hessian: Vector) -> Qp:
     point, model = state.point, state.model
-    wanted = _SHARE_OF_TOL * state.ladder.settings.tolerance / max(state.errors.worst, TINY)
+    wanted = _SHARE_OF_TOL * state.qp.settings.tolerance / max(state.errors.worst, TINY)
     if state.options.real_time_steps:
         wanted = _ROUGHEST  # the step leaves larger errors than that anyway
     return Qp(
@@ -31,11 +31,11 @@ def subproblem(state: State, hessian: Vector) -> Qp:
 
 
 def load_subproblem(state: State, kind: str, multipliers: Vector) -> Qp:
-    """Hand QP(x, H) to the ladder. Its working set is kept only after a step of the same kind."""
+    """Hand QP(x, H) to the QP chain. Its working set is kept only after a step of the same kind."""
     qp = subproblem(state, state.hessian.values(state.point, multipliers))
-    state.ladder.load(qp)
+    state.qp.load(qp)
     if state.last.kind != kind:
-        state.ladder.guess(multipliers)
+        state.qp.guess(multipliers)
     return qp
 
 

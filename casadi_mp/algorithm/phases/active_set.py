@@ -12,8 +12,8 @@ from casadi_mp.algorithm.phases.work_budget import WorkBudget
 from casadi_mp.algorithm.safeguards.curvature_step import curvature_step
 from casadi_mp.algorithm.safeguards.elastic_step import ElasticStep
 from casadi_mp.algorithm.safeguards.guarded_search import GuardedSearch
-from casadi_mp.algorithm.safeguards.reined_newton_step import ReinedNewtonStep
-from casadi_mp.qp.ladder import OverAllowance
+from casadi_mp.algorithm.safeguards.regularised_newton_step import RegularisedNewtonStep
+from casadi_mp.qp.chain import BudgetExceeded
 from casadi_mp.status import Status
 
 # The share of ψ that a step of the size of x must remove, or the violation is stationary.
@@ -28,7 +28,9 @@ class ActiveSetPhase(Phase):
         self._search = GuardedSearch if options.line_search == "safeguarded" else ArmijoSearch
         self._first_order = FirstOrderStep(state, self._search)
         self._uses_newton = options.method != "first-order"
-        self._newton = (ReinedNewtonStep if options.convexify else NewtonStep)(state, self._search)
+        self._newton = (RegularisedNewtonStep if options.convexify else NewtonStep)(
+            state, self._search
+        )
         uses_elastic = self._uses_newton and options.fallback == "elastic"
         self._elastic = ElasticStep(state, self._search) if uses_elastic else None
 
@@ -48,7 +50,7 @@ class ActiveSetPhase(Phase):
             shortest = max(shortest, elastic.rival_length)
         try:
             return self._newton.take(shortest)
-        except OverAllowance:
+        except BudgetExceeded:
             self.gives_up = not (self._budget and self._budget.extend())
         return None if self.gives_up else self.newton_step()
 
@@ -56,7 +58,7 @@ class ActiveSetPhase(Phase):
         try:
             step = self._elastic.take(self._newton.refused_length) if self._elastic else None
             return step or self._first_order.take()
-        except OverAllowance:
+        except BudgetExceeded:
             self.gives_up = True
             return None
 

@@ -62,7 +62,7 @@ class EquationsPhase(Phase):
         self.gives_up = is_stuck or largest(state.point.gradient) > 0
         if self.gives_up or (last.kind == "restoration" and violation < _NEARLY_SOLVED):
             return None
-        state.ladder.settings.answered["working_set"] += 1
+        state.qp.settings.answered["working_set"] += 1
         return _step(state, "newton", self._damping, self._projections, _SHORTEST_NEWTON)
 
     def fallback_step(self) -> Step | None:
@@ -99,7 +99,7 @@ def _step(
     lowest, highest = reach * (model.lower[:n] - point.x), reach * (model.upper[:n] - point.x)
     is_free, held, residual = (model.lower < model.upper)[:n], np.zeros(n), _residual(model, point)
     for rounds_left in range(projections, -1, -1):
-        state.ladder.settings.poll()
+        state.qp.settings.poll()
         inverse = _Inverse(state, is_free, damping, kind == "restoration")
         step = held + inverse.step_for(
             residual + model.rates(point, held)[n:] if held.any() else residual

@@ -18,13 +18,14 @@ from casadi_mp.algorithm.paper.multipliers import estimate_multipliers
 from casadi_mp.algorithm.paper.subproblem import load_subproblem
 from casadi_mp.algorithm.phases.phase import Phase
 from casadi_mp.algorithm.safeguards.guarded_search import GuardedSearch
-from casadi_mp.algorithm.safeguards.reined_newton_step import StepRegulariser
+from casadi_mp.algorithm.safeguards.regularised_newton_step import StepRegulariser
 from casadi_mp.arrays import Vector
-from casadi_mp.qp.ladder import OverAllowance
+from casadi_mp.qp.chain import BudgetExceeded
 from casadi_mp.qp.program import QpSolution
 
-_FACTORISATIONS = 100  # after which no further sweep or rung begins on one QP
-_PRICE = 1e3  # of a scaled violation where the QP is inconsistent, in units of the slope of f
+_FACTORISATIONS = 100  # after which no further sweep or QP solver begins on one QP
+# The price of a scaled violation where the QP is inconsistent, in units of the gradient norm of f.
+_PRICE = 1e3
 # The α below which a search gives up: for a point where the model is defined, and for a lower γ.
 _SHORTEST, _SHORTEST_DESCENT, _WHOLE_ONLY = 1e-3, 1e-6, math.inf
 _SUFFICIENT_DECREASE = 1e-4  # little, since a whole step is worth more than a well-cut one
@@ -40,7 +41,7 @@ class RealTimePhase(Phase):
 
     def fallback_step(self) -> Step | None:
         scaling = self._state.scaling
-        caps = _PRICE * scaling.slope * scaling.weights
+        caps = _PRICE * scaling.gradient_norm * scaling.weights
         caps[: self._state.model.n] = np.inf
         return self._step("elastic", caps)
 
@@ -50,16 +51,16 @@ class RealTimePhase(Phase):
 
     def _step(self, kind: str, caps: Vector | None) -> Step | None:
         state = self._state
-        state.ladder.allow(_FACTORISATIONS)
+        state.qp.set_budget(_FACTORISATIONS)
         try:
-            if (solution := state.ladder.solve(0.0, caps)) is None:
+            if (solution := state.qp.solve(0.0, caps)) is None:
                 return None
             if solution.shift == 0 and state.model.residuals.length(solution.step) <= state.size:
                 step = _WhereDefined(state, kind, solution).run(_SHORTEST)
                 if step is None or not _is_dominated(step.point, state.point):
                     return step
             return self._safeguarded_step(kind, solution, caps)
-        except OverAllowance:
+        except BudgetExceeded:
             return None
 
     def _safeguarded_step(self, kind: str, first: QpSolution, caps: Vector | None) -> Step | None:
@@ -71,7 +72,7 @@ class RealTimePhase(Phase):
             return None
         direction = self._direction(solution)
         if not direction.descends():
-            if (solution := state.ladder.solve(direction.descent_shift(state), caps)) is None:
+            if (solution := state.qp.solve(direction.descent_shift(state), caps)) is None:
                 return None
             direction = self._direction(solution)
         return self._search(kind, direction, _SHORTEST_DESCENT)
@@ -93,7 +94,7 @@ def _is_dominated(trial: Point, point: Point) -> bool:
 
 
 class _WhereDefined(Search):
-    """Takes the longest step at which the model and its slopes are finite."""
+    """Takes the longest step at which the model and its gradients are finite."""
 
     def __init__(self, state: State, kind: str, solution: QpSolution) -> None:
         super().__init__(state, solution.step)

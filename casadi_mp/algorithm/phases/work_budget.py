@@ -14,7 +14,7 @@ from casadi_mp.algorithm.iterate.state import State
 _FEW_FACTORISATIONS, _CHEAP_WORK = 6, 5e5
 # More where the interior phase has less to offer: from given multipliers, and with bounds alone.
 _MORE_FACTORISATIONS = 60
-# Enough for sweeps that are settling. On a degenerate QP the lower rungs can take hundreds.
+# Enough for sweeps that are settling. On a degenerate QP the general QP solvers can take hundreds.
 _FACTORISATIONS_FOR_A_QP = 12
 _FREE_FACTORISATIONS = 3  # in each iteration; the interior phase needs about as many
 POOR_LENGTH = 0.1  # α
@@ -23,11 +23,11 @@ _FACTORISATIONS_PER_POOR_STEP, _MOST_CHEAP_POOR_STEPS = 20.0, 20.0
 _PROBE = 0.1  # of the size of x
 _CREEPING, _CREEPING_COST = 1e-6, 0.5  # a relative change in f; what such a feasible step counts
 _FORGIVEN = 0.5  # poor steps, for each good one
-_LATER_TRY_FACTORISATIONS, _LATER_TRY_WORK, _LATER_TRY_POOR_STEPS = 100, 5e6, 100.0
+_LATER_ATTEMPT_FACTORISATIONS, _LATER_ATTEMPT_WORK, _LATER_ATTEMPT_POOR_STEPS = 100, 5e6, 100.0
 
 
 class WorkBudget:
-    """Sets the ladder's allowance of factorisations, and counts the poor steps."""
+    """Sets the QP chain's budget of factorisations, and counts the poor steps."""
 
     def __init__(self, state: State, factorisations: float, poor_steps: float) -> None:
         self._state, self._grant, self._most_poor_steps = state, factorisations, poor_steps
@@ -38,7 +38,7 @@ class WorkBudget:
     def for_first_attempt(cls, state: State, is_warm: bool) -> WorkBudget:
         # Whoever names a QP solver wants it to be used.
         usual = _FEW_FACTORISATIONS if state.options.qp_solver == "auto" else math.inf
-        cheap = _CHEAP_WORK / state.ladder.sweep_cost
+        cheap = _CHEAP_WORK / state.qp.sweep_cost
         poor_steps = _MOST_POOR_STEPS + min(
             cheap / _FACTORISATIONS_PER_POOR_STEP, _MOST_CHEAP_POOR_STEPS
         )
@@ -50,22 +50,22 @@ class WorkBudget:
         """Bounded, so that a truly infeasible model is told soon."""
         return cls(
             state,
-            _LATER_TRY_FACTORISATIONS + _LATER_TRY_WORK / state.ladder.sweep_cost,
-            _LATER_TRY_POOR_STEPS,
+            _LATER_ATTEMPT_FACTORISATIONS + _LATER_ATTEMPT_WORK / state.qp.sweep_cost,
+            _LATER_ATTEMPT_POOR_STEPS,
         )
 
     def has_run_out(self) -> bool:
         """Call it once at each iterate."""
-        state, last, ladder = self._state, self._state.last, self._state.ladder
+        state, last, chain = self._state, self._state.last, self._state.qp
         error = state.errors.worst
         is_creeping = abs(state.point.f - self._f) <= _CREEPING * abs(self._f)
         self._f = state.point.f
         if error <= self._least_error / 2:
             is_creeping = False
             self._least_error = error
-            ladder.allow(self._grant)
+            chain.set_budget(self._grant)
         else:
-            ladder.allow_more(_FREE_FACTORISATIONS)
+            chain.add_to_budget(_FREE_FACTORISATIONS)
         if is_creeping and state.point.violation <= state.options.tol:
             self._poor_steps += _CREEPING_COST
         elif last.kind == "newton" and last.alpha >= POOR_LENGTH:
@@ -75,12 +75,12 @@ class WorkBudget:
         return self._poor_steps >= self._most_poor_steps
 
     def extend(self) -> bool:
-        """Renew the allowance, once, if the model is itself a QP, which one step may then solve."""
+        """Renew the budget, once, if the model is itself a QP, which one step may then solve."""
         state = self._state
         if self._was_extended or state.iteration or not _is_quadratic(state):
             return False
         self._was_extended = True
-        state.ladder.allow(_FACTORISATIONS_FOR_A_QP)
+        state.qp.set_budget(_FACTORISATIONS_FOR_A_QP)
         return True
 
 

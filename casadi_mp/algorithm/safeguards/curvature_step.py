@@ -15,15 +15,15 @@ from casadi_mp.qp.convexify import SHIFT_GROWTH
 
 _NEGLIGIBLE = 1e-6  # curvature, relative to the typical entry of H
 _TIGHT = 1e-6  # slack, relative to the size of x
-_TINY_PRICE = 1e-7  # a multiplier, relative to the largest or to the slope of f
+_TINY_PRICE = 1e-7  # a multiplier, relative to the largest or to the gradient norm of f
 _WEAK_BESIDE_CURVATURE = 1e-2  # Curvature overcomes a multiplier below this share of a typical H.
 _STILL = 1e-9  # a constraint's scaled rate along the direction
 _ROUNDS = 4  # of holding the constraints that block the direction
 _SHIFT_TRIALS = 50
 _FEWEST_ITERATIONS, _MOST_ITERATIONS = 5, 30
 _SHARE = 1 / 8  # of the shift that the curvature must reach, and of it that the fall must
-# A smaller fall is not worth leaving a point that passes the test: of γ, and of the slope of f.
-_VISIBLE_OF_MERIT, _VISIBLE_OF_SLOPE = 1e-8, 1e-7
+# A smaller fall is not worth leaving a point that passes the test: of γ, and of ‖∇f‖.
+_VISIBLE_OF_MERIT, _VISIBLE_OF_GRADIENT = 1e-8, 1e-7
 _TRIALS, _CUT = 11, 3.0
 _ACCURACY = 1e-10
 
@@ -40,8 +40,8 @@ def _strongly_active(state: State) -> NDArray[np.bool_]:
         (
             prices
             > max(
-                _TINY_PRICE * max(prices.max(), state.scaling.slope),
-                _WEAK_BESIDE_CURVATURE * state.ladder.kkt.shift_unit,
+                _TINY_PRICE * max(prices.max(), state.scaling.gradient_norm),
+                _WEAK_BESIDE_CURVATURE * state.qp.kkt.shift_unit,
             )
         )
         | (model.lower == model.upper)
@@ -51,7 +51,7 @@ def _strongly_active(state: State) -> NDArray[np.bool_]:
 def has_negative_curvature(state: State) -> bool:
     """Along the strongly active constraints, whether or not the others let x go that way."""
     load_subproblem(state, "curvature", state.multipliers)
-    kkt = state.ladder.kkt
+    kkt = state.qp.kkt
     return not kkt.factor(
         np.where(_strongly_active(state), 0.0, math.inf), _NEGLIGIBLE * kkt.shift_unit
     )
@@ -97,14 +97,14 @@ class _Way(NamedTuple):
         return cls((float(np.abs(rates[blocking]).sum()), -longest), longest * direction, blocking)
 
 
-def negative_curvature(state: State, softness: Vector) -> Vector | None:
-    """Inverse iteration, with a shift just large enough to make H convex under `softness`."""
-    kkt, model, metric = state.ladder.kkt, state.model, state.scaling.metric
+def negative_curvature(state: State, dual_regularisation: Vector) -> Vector | None:
+    """Inverse iteration, with a shift that just makes H convex under `dual_regularisation`."""
+    kkt, model, metric = state.qp.kkt, state.model, state.scaling.metric
     least = shift = _NEGLIGIBLE * kkt.shift_unit
     for _ in range(_SHIFT_TRIALS):
-        if kkt.factor(softness, shift):
+        if kkt.factor(dual_regularisation, shift):
             break
-        state.ladder.settings.poll()
+        state.qp.settings.poll()
         shift *= SHIFT_GROWTH
     else:
         return None
@@ -124,10 +124,12 @@ def negative_curvature(state: State, softness: Vector) -> Vector | None:
 
 
 def _search(state: State, direction: Vector, held: NDArray[np.bool_]) -> Step | None:
-    model, origin, kkt = state.model, state.point, state.ladder.kkt
+    model, origin, kkt = state.model, state.point, state.qp.kkt
     state.penalty.cover(model.residuals.multiplier_norm(state.multipliers))
     curvature, merit = math.prod(kkt.curvature_along(direction)), state.merit(origin)
-    visible = max(_VISIBLE_OF_MERIT * abs(merit), _VISIBLE_OF_SLOPE * state.scaling.slope)
+    visible = max(
+        _VISIBLE_OF_MERIT * abs(merit), _VISIBLE_OF_GRADIENT * state.scaling.gradient_norm
+    )
     alpha = 1.0
     for trials in range(1, _TRIALS + 1):
         wanted = _SHARE * alpha**2 * curvature

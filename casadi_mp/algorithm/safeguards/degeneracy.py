@@ -17,13 +17,15 @@ _OFF_BOUND = 1e-4  # A variable is free beyond this scaled distance from its bou
 _VANISHED = 1e-3  # A gradient has vanished below this share of its value nearby.
 _PROBE_LENGTH = 0.1  # That value is taken at this scaled distance.
 # A row has no multiplier if so short a scaled move multiplies its gradient by the second value,
-# and its force then exceeds that of f by the same factor.
+# and its term in ∇L then exceeds that of f by the same factor.
 _SHORT_PROBE_LENGTH, _SINGULAR_GROWTH = 3e-3, 5.0
 
 
 def multiplier_unit(state: State) -> float:
     """‖∇f‖₁ in scaled variables: what f can change by if a row's error moves every variable."""
-    return max(state.model.residuals.gradient_sum(state.point.gradient), state.scaling.slope)
+    return max(
+        state.model.residuals.gradient_sum(state.point.gradient), state.scaling.gradient_norm
+    )
 
 
 def has_huge_multipliers(state: State, barrier_weight: float = 0.0) -> bool:
@@ -39,7 +41,9 @@ def has_huge_multipliers(state: State, barrier_weight: float = 0.0) -> bool:
     probe = model.point_at(np.where(_is_free(state), _nudged(state, _OFF_BOUND), point.x))
     if probe.violation == np.inf or not model.differentiate(probe):
         return False
-    change = model.constraint_force(probe, multipliers) - model.constraint_force(point, multipliers)
+    change = model.jacobian_transpose_times(probe, multipliers) - model.jacobian_transpose_times(
+        point, multipliers
+    )
     change *= model.lower[: model.n] < model.upper[: model.n]
     return largest(change / state.scaling.variables) > _OFF_BOUND * limit
 
@@ -60,7 +64,9 @@ def is_switched_off(state: State) -> bool:
     A flow of 0 is the usual case. Such a point can be a local minimum, and yet a useless one.
     """
     point, multipliers = state.point, state.multipliers[: state.model.n]
-    is_weak = np.abs(multipliers / state.scaling.variables) <= _VANISHED**2 * state.scaling.slope
+    is_weak = (
+        np.abs(multipliers / state.scaling.variables) <= _VANISHED**2 * state.scaling.gradient_norm
+    )
     inside = _jacobian_at(state, np.where(is_weak, _off_the_bounds(state), point.x))
     return bool((np.abs(point.jacobian) < _VANISHED**2 * np.abs(inside)).any())
 
@@ -78,10 +84,12 @@ def degenerate_rows(state: State, least_multiplier: float) -> list[int]:
         multipliers * _row_norms(state, jacobian),
         multipliers * _row_norms(state, probed),
     )
-    slope = max(model.residuals.steepness(state.point.gradient), state.scaling.slope)
+    gradient_norm = max(
+        model.residuals.gradient_norm(state.point.gradient), state.scaling.gradient_norm
+    )
     cancels = here > least_multiplier * multiplier_unit(state)
     is_degenerate = cancels & (_row_norms(state, probed - jacobian) > 0)
-    is_degenerate |= nearby > _SINGULAR_GROWTH * np.maximum(here, slope)
+    is_degenerate |= nearby > _SINGULAR_GROWTH * np.maximum(here, gradient_norm)
     rows = np.flatnonzero(is_degenerate)
     return rows[np.argsort(-nearby[rows], kind="stable")].tolist()
 

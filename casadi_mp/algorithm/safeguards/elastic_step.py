@@ -19,8 +19,8 @@ from casadi_mp.algorithm.paper.subproblem import elastic_caps, load_subproblem
 from casadi_mp.arrays import TINY
 
 _RAISE = 10.0
-_MODERATE_PENALTY, _LARGEST_PENALTY = 15.0, 1e10  # times the slope of f
-_LEAST_SLOPE = 1e-6  # of the slope at the start
+_MODERATE_PENALTY, _LARGEST_PENALTY = 15.0, 1e10  # times the gradient norm of f
+_LEAST_GRADIENT_NORM = 1e-6  # of the gradient norm at the start
 _FIRST_RADIUS = 0.1  # of the Newton step that was refused
 _LEAST_RADIUS, _USELESS_RADIUS = 1e-10, 1e-14  # after a step, and after a failure; times x's size
 _SHORTEST = 0.01  # α, below which the radius is cut instead
@@ -60,7 +60,7 @@ class ElasticStep:
             reach = self._radius / state.scaling.variables
             qp.lower = np.concatenate([np.maximum(lower[:n], x - reach), lower[n:]])
             qp.upper = np.concatenate([np.minimum(upper[:n], x + reach), upper[n:]])
-            state.ladder.load(qp)
+            state.qp.load(qp)
             if (direction := self._direction(shift)) is None:
                 break
             of_bounds = direction.solution.multipliers[:n]
@@ -90,22 +90,24 @@ class ElasticStep:
         self._typical_gain = (self._typical_gain + gain) / 2
         if gain < _GOOD_GAIN and not direction.is_consistent:
             # Too small a c lets the objective hold x at an infeasible point.
-            state.penalty.set(min(_RAISE * state.penalty.value, _LARGEST_PENALTY * self._slope()))
+            state.penalty.set(
+                min(_RAISE * state.penalty.value, _LARGEST_PENALTY * self._gradient_norm())
+            )
         self.is_busy = gain > _GOOD_GAIN and not direction.is_consistent
 
-    def _slope(self) -> float:
+    def _gradient_norm(self) -> float:
         state = self._state
         return max(
             largest(state.point.gradient / state.scaling.variables),
-            _LEAST_SLOPE * state.scaling.slope,
+            _LEAST_GRADIENT_NORM * state.scaling.gradient_norm,
         )
 
     def _reset_penalty(self) -> None:
         """The multipliers of a nearly inconsistent QP say nothing of the c that is needed."""
-        state, slope = self._state, self._slope()
-        state.penalty.lower_to(_MODERATE_PENALTY * slope)
-        state.penalty.cover(slope)
+        state, gradient_norm = self._state, self._gradient_norm()
+        state.penalty.lower_to(_MODERATE_PENALTY * gradient_norm)
+        state.penalty.cover(gradient_norm)
 
     def _direction(self, shift: float) -> Direction | None:
-        solution = self._state.ladder.solve(shift, elastic_caps(self._state))
+        solution = self._state.qp.solve(shift, elastic_caps(self._state))
         return None if solution is None else Direction(self._state, solution)

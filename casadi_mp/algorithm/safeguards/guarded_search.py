@@ -18,7 +18,8 @@ _CUTS_WHERE_UNDEFINED = (0.9, 0.5, 0.5, 0.1)
 # α is doubled up to this, while γ falls by this share of θ and each doubling gains this factor.
 _LONGEST, _NEARLY_LINEAR, _DOUBLING_GAIN = 16.0, 0.7, 1.3
 _WELL_ABOVE_ROUNDING = 1e3
-_HIDDEN_BY_CANCELLATION, _LEAST_OBJECTIVE = 1e-9, 1e-3  # relative to |f|; that, to its slope
+# The first is relative to |f|, and the second to the gradient norm of f.
+_HIDDEN_BY_CANCELLATION, _LEAST_OBJECTIVE = 1e-9, 1e-3
 
 
 class GuardedSearch(ArmijoSearch):
@@ -40,7 +41,7 @@ class GuardedSearch(ArmijoSearch):
 
     def _needs_no_bend(self, straight: Point) -> bool:
         """The last step of a solve usually meets the rows without p̃."""
-        tolerance = self._state.ladder.settings.tolerance
+        tolerance = self._state.qp.settings.tolerance
         return straight.violation <= tolerance and self._falls_enough(straight, 1.0)
 
     def _accept(self, trial: Point, alpha: float, trials: int) -> Step | None:
@@ -92,7 +93,7 @@ class GuardedSearch(ArmijoSearch):
     def _gains_last_digits(self, trial: Point) -> bool:
         """Cancellation in f can hide a decrease this small, so the KKT errors judge the step."""
         state = self._state
-        size = max(abs(state.point.f), _LEAST_OBJECTIVE * state.scaling.slope)
+        size = max(abs(state.point.f), _LEAST_OBJECTIVE * state.scaling.gradient_norm)
         changes = abs(self._direction.predicted_change) + abs(self._seen)
         is_hidden = changes <= _HIDDEN_BY_CANCELLATION * size
         return is_hidden and state.model.differentiate(trial) and self._halves_errors(trial)

@@ -1,4 +1,4 @@
-"""Whether the steps of a try still lead anywhere."""
+"""Whether the steps of an attempt still lead anywhere."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""When a try ends."""
+"""When an attempt ends."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ class Termination:
         self._outdone_below = -math.inf  # the feasible f that shows that iterate to be no solution
 
     def check(self) -> Ending | None:
-        """Whether the try ends at this iterate."""
+        """Whether the attempt ends at this iterate."""
         state, options = self._state, self._state.options
         if state.last.ending is not None:
             return state.last.ending
@@ -66,7 +66,7 @@ class Termination:
         return None if state.model.n else verdicts.infeasible(state, self._names)
 
     def review(self, step: Step | None, phase: Phase) -> Ending | None:
-        """Whether the try ends because there is no step, or none that changes anything."""
+        """Whether the attempt ends because there is no step, or none that changes anything."""
         violation = self._state.point.violation
         if self._state.options.real_time_steps:
             return None if step else verdicts.real_time(self._state)
@@ -107,7 +107,8 @@ class Termination:
         norm = state.model.residuals.multiplier_norm(state.multipliers)
         if (
             norm
-            and max(norm, state.relative_errors.largest_curvature) > _SUSPECT * state.scaling.slope
+            and max(norm, state.relative_errors.largest_curvature)
+            > _SUSPECT * state.scaling.gradient_norm
         ):
             rows = degeneracy.degenerate_rows(state, _UNBOUNDED_MULTIPLIER)
             if rows:

@@ -13,9 +13,9 @@ import casadi as ca
 
 from casadi_mp.comparison.opti import opti_nlp
 from casadi_mp.comparison.shadow.embedded import Arguments, InnerCalls, may_call
+from casadi_mp.comparison.shadow.solvers import ShadowSolvers
 from casadi_mp.comparison.shadow.streams import aside
 from casadi_mp.comparison.shadow.tally import Row, Tally
-from casadi_mp.comparison.shadow.twins import Twins
 from casadi_mp.trial.hooks import hooked
 from casadi_mp.trial.nlpsol_options import Blocks, opti_options
 
@@ -77,7 +77,7 @@ class _Watch:
     def __init__(self, tally: Tally) -> None:
         self._tally = tally
         self._repeats = _ByFunction[Callable[[Arguments], object]]()
-        self._twins = _ByFunction[Twins]()
+        self._shadows = _ByFunction[ShadowSolvers]()
         self._optis: dict[int, _WatchedOpti] = {}
 
     def nlpsol(self, original: Original, *arguments: Any) -> ca.Function:
@@ -86,7 +86,7 @@ class _Watch:
         if plugin == "ipopt":
             nlp = dict(nlp) if isinstance(nlp, Mapping) else nlp
             row, blocks = self._tally.new_row(name), Blocks.of(*options)
-            self._twins.add(solver, Twins(row, nlp, blocks))
+            self._shadows.add(solver, ShadowSolvers(row, nlp, blocks))
         return solver
 
     def call(self, original: Original, function: ca.Function, given: Any, *flags: Any) -> Any:
@@ -116,7 +116,7 @@ class _Watch:
         function = original(opti, *arguments)
         if id(opti) in self._optis and function.is_a("MXFunction"):
             for callee in function.find_functions(0):
-                self._twins_of_opti(opti, callee)
+                self._shadows_of_opti(opti, callee)
         return function
 
     def _watch_opti(self, opti: ca.Opti, options: Blocks) -> None:
@@ -126,15 +126,15 @@ class _Watch:
             self._optis[id(opti)] = _WatchedOpti(self._tally.new_row("Opti"), options)
             weakref.finalize(opti, self._optis.pop, id(opti))
 
-    def _twins_of_opti(self, opti: ca.Opti, solver: ca.Function) -> Twins | None:
+    def _shadows_of_opti(self, opti: ca.Opti, solver: ca.Function) -> ShadowSolvers | None:
         if solver.is_null() or not _is_ipopt(solver):
             return None
-        if twins := self._twins.get(solver):
-            return twins
+        if shadows := self._shadows.get(solver):
+            return shadows
         watched, copy = self._optis[id(opti)], opti.advanced
         copy.bake()
         nlp, units = opti_nlp(copy)
-        return self._twins.add(solver, Twins(watched.row, nlp, watched.options, units))
+        return self._shadows.add(solver, ShadowSolvers(watched.row, nlp, watched.options, units))
 
     def _repeat_opti(self, opti: ca.Opti) -> None:
         if id(opti) in self._optis:
@@ -143,13 +143,13 @@ class _Watch:
                 copy.solve_prepare()
             except RuntimeError:  # the script's call ended here too, before any solve
                 return
-            if twins := self._twins_of_opti(opti, copy.casadi_solver):
-                twins.repeat(copy.arg())
+            if shadows := self._shadows_of_opti(opti, copy.casadi_solver):
+                shadows.repeat(copy.arg())
 
     def _repeat(self, function: ca.Function) -> Callable[[Arguments], object]:
         """What repeats the solves in a call of `function`."""
-        if twins := self._twins.get(function):
-            return twins.repeat
+        if shadows := self._shadows.get(function):
+            return shadows.repeat
         if known := self._repeats.get(function):
             return known
         if not self._reaches_ipopt(function):
@@ -164,7 +164,7 @@ class _Watch:
         return self._repeats.add(function, repeat)
 
     def _reaches_ipopt(self, function: ca.Function) -> bool:
-        return may_call(function, lambda callee: self._twins.get(callee) is not None)
+        return may_call(function, lambda callee: self._shadows.get(callee) is not None)
 
 
 def _followed_by(repeat: Callable[[], None], original: Original, *arguments: Any) -> Any:

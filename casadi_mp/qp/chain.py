@@ -1,7 +1,7 @@
-"""The ladder that every QP goes down.
+"""The fallback chain of solvers that every QP goes through.
 
-Rung 1 sweeps over working sets with the exact, possibly indefinite H. If they do not settle, the
-general solvers look for the active set, and rung 1 finishes from there.
+The working-set solver sweeps over working sets with the exact, possibly indefinite H. If the
+sweeps do not settle, the general solvers look for the active set, and it finishes from there.
 """
 
 from __future__ import annotations
@@ -30,20 +30,20 @@ _SWAPS, _FINISHING_SWAPS = 20, 3
 _LEAST_ASCENTS, _ASCENT_WORK = 10, 3e6  # about what the set-up of a general solver costs
 _SWAPS_IN_A_RUN, _ASCENTS_IN_A_RUN = 7, 2  # and the cheap ones, after a QP that they did not settle
 _MOST_CHEAP_SWEEPS, _ASCENTS_PER_CHEAP_SWEEP = 2, 3  # for finishing
-_ASCENTS_AFTER_OSQP = 10  # times the usual, where no better rung follows
+_ASCENTS_AFTER_OSQP = 10  # times the usual, where no better QP solver follows
 _WORK_PER_ENTRY = 20  # of a sweep beside its factorisation, in multiplications
 _EARLY_STEP = 1e-2  # times the size of x
 _FIRST_STIFFNESS, _STIFFNESS_GROWTH, _GREATEST_STIFFNESS = 0.1, 10.0, 1e3
-# KKT errors of an answer that rung 1 cannot finish: at which to stop looking, and to refuse it.
+# KKT errors of an answer that the sweeps cannot finish: at which to stop looking, and to refuse it.
 _GOOD_ENOUGH, _USABLE = 1e-9, 1e-5
-_CLIMB_FACTORISATIONS = 30  # about what a general solver costs
+_FALLBACK_FACTORISATIONS = 30  # about what a general solver costs
 
 
-class OverAllowance(Exception):
-    """The QP needs more factorisations than the caller has allowed."""
+class BudgetExceeded(Exception):
+    """The QP needs more factorisations than its budget has left."""
 
 
-class QpLadder:
+class QpChain:
     """Solves QPs on fixed sparsity patterns. Each QP starts from the last one's working set."""
 
     def __init__(self, hessian: Pattern, jacobian: Pattern) -> None:
@@ -56,7 +56,7 @@ class QpLadder:
             1 + self.size + hessian.count + jacobian.count
         )
         self._ascents = int(_LEAST_ASCENTS + _ASCENT_WORK / self.sweep_cost)
-        # Finishing gets more tries where they cost little.
+        # Finishing gets more sweeps where they cost little.
         self._cheap_sweeps = min(_MOST_CHEAP_SWEEPS, self._ascents - _LEAST_ASCENTS)
         self._finishing_swaps = _FINISHING_SWAPS + self._cheap_sweeps
         self._no_multipliers = np.zeros(self.size)
@@ -69,19 +69,19 @@ class QpLadder:
 
     def restart(self) -> None:
         """Forget the QPs so far, but keep the counts."""
-        self._allowance = math.inf  # the count of factorisations at which `solve` gives up
-        self.kkt.care = 0
+        self._budget_end = math.inf  # the count of factorisations at which `solve` gives up
+        self.kkt.precision = 0
         self._working_set.state = bytes(self.size)
         self._multipliers = self._no_multipliers
-        self._shifts, self._climbed_down = ShiftSearch(), False
+        self._shifts, self._fell_back = ShiftSearch(), False
         self._general: GeneralSolvers | None = None
 
-    def allow(self, factorisations: float) -> None:
-        """After so many more, `solve` raises `OverAllowance` instead of going on."""
-        self._allowance = self.kkt.factorisations + factorisations
+    def set_budget(self, factorisations: float) -> None:
+        """After so many more, `solve` raises `BudgetExceeded` instead of going on."""
+        self._budget_end = self.kkt.factorisations + factorisations
 
-    def allow_more(self, factorisations: float) -> None:
-        self._allowance += factorisations
+    def add_to_budget(self, factorisations: float) -> None:
+        self._budget_end += factorisations
 
     def load_matrices(self, qp: Qp) -> Qp:
         """Only into `kkt`, for a caller that factors it. Returns the QP in the form of `kkt`."""
@@ -101,25 +101,25 @@ class QpLadder:
         self._working_set.guess(multipliers, None)
 
     def solve(self, least_shift: float = 0.0, caps: Vector | None = None) -> QpSolution | None:
-        """None if the QP is infeasible or no rung delivers. Finite `caps` make rows elastic."""
+        """None if the QP is infeasible or no solver delivers. Finite `caps` make rows elastic."""
         working_set, kkt = self._working_set, self.kkt
         working_set.set_caps(caps)
         working_set.expect(self._multipliers)
         working_set.stiffness = 0.0
-        initial, care, shift = working_set.state, kkt.care, least_shift
+        initial, precision, shift = working_set.state, kkt.precision, least_shift
         outcome = UNSETTLED if self.settings.general == "osqp-first" else self._sweep(shift)
         nonconvex_set = None
         if outcome == NONCONVEX and self.settings.convexify:
             outcome, shift, nonconvex_set = self._convexify(shift, initial)
-        in_a_run, self._climbed_down = self._climbed_down, outcome not in (SOLVED, INFEASIBLE)
-        if not self._climbed_down:
+        in_a_run, self._fell_back = self._fell_back, outcome not in (SOLVED, INFEASIBLE)
+        if not self._fell_back:
             self.settings.answered["working_set"] += 1
             solution = self._read(shift) if outcome == SOLVED else None
         else:
-            kkt.care, working_set.stiffness = care, 0.0
-            solution = self._climb_down(least_shift, caps, in_a_run)
+            kkt.precision, working_set.stiffness = precision, 0.0
+            solution = self._fall_back(least_shift, caps, in_a_run)
         if solution is None:
-            working_set.state, kkt.care = initial, care
+            working_set.state, kkt.precision = initial, precision
             return None
         is_modified = solution.shift > least_shift or solution.stiffness > 0
         if is_modified and working_set.state != nonconvex_set:
@@ -140,15 +140,15 @@ class QpLadder:
     def _sweep(self, shift: float) -> int:
         # While the active set moves too far for the sweeps, they get less of a chance.
         swaps, ascents = _SWAPS, self._ascents
-        if self._climbed_down:
+        if self._fell_back:
             swaps, ascents = (
                 min(_SWAPS, _SWAPS_IN_A_RUN),
                 ascents - _LEAST_ASCENTS + _ASCENTS_IN_A_RUN,
             )
-        spare = self._allowance - self.kkt.factorisations
+        spare = self._budget_end - self.kkt.factorisations
         if spare < swaps + ascents:
             if spare < 1:
-                raise OverAllowance
+                raise BudgetExceeded
             swaps = min(swaps, int(spare))
             ascents = int(spare) - swaps
         return self._working_set.solve(shift, swaps, ascents, self.settings.poll)
@@ -193,19 +193,23 @@ class QpLadder:
     def _try_exact(self, solution: QpSolution, least_shift: float) -> QpSolution:
         """What the search needed may be needless on the active set that it found."""
         working_set = self._working_set
-        found, working_set.stiffness, care = working_set.state, 0.0, self.kkt.care
+        found, working_set.stiffness, precision = working_set.state, 0.0, self.kkt.precision
         if working_set.solve(least_shift, self._finishing_swaps, 0, self.settings.poll) == SOLVED:
             return self._read(least_shift)
-        working_set.state, working_set.stiffness, self.kkt.care = found, solution.stiffness, care
+        working_set.state, working_set.stiffness, self.kkt.precision = (
+            found,
+            solution.stiffness,
+            precision,
+        )
         working_set.factor(solution.shift)
         return solution
 
-    def _climb_down(
+    def _fall_back(
         self, least_shift: float, caps: Vector | None, in_a_run: bool
     ) -> QpSolution | None:
         working_set, settings = self._working_set, self.settings
-        if self._allowance < self.kkt.factorisations + _CLIMB_FACTORISATIONS:
-            raise OverAllowance
+        if self._budget_end < self.kkt.factorisations + _FALLBACK_FACTORISATIONS:
+            raise BudgetExceeded
         scaled = self._scaled = self._scaled or ScaledQp(*self._patterns)
         general = self._general = self._general or GeneralSolvers(
             scaled, self.kkt, settings, self._shifts, self.sweep_cost
@@ -214,27 +218,29 @@ class QpLadder:
         if settings.has_only_osqp:
             ascents = _ASCENTS_AFTER_OSQP * self._ascents + self.n
         best, best_error = None, _USABLE
-        for rung, estimate in general.estimates(self._qp, caps, least_shift, self._multipliers):
+        for solver_name, estimate in general.estimates(
+            self._qp, caps, least_shift, self._multipliers
+        ):
             error, rough = scaled.error(estimate), scaled.unscale(estimate)
             if error == np.inf:
                 continue
             working_set.guess(rough.multipliers, rough.step)
             outcome = working_set.solve(rough.shift, self._finishing_swaps, ascents, settings.poll)
             if outcome == SOLVED:
-                best, best_error = (rung, self._read(rough.shift)), 0.0
+                best, best_error = (solver_name, self._read(rough.shift)), 0.0
             elif outcome == INFEASIBLE and error > _USABLE:
-                settings.answered[rung] += 1
+                settings.answered[solver_name] += 1
                 return None
             elif error < best_error:
-                best, best_error = (rung, rough), max(error, TINY)
+                best, best_error = (solver_name, rough), max(error, TINY)
             # A long step in a run of such QPs is far from the last, and need not be exact.
             is_early = in_a_run and largest(rough.step) > _EARLY_STEP * self._qp.length
             if best_error < (_USABLE if is_early else _GOOD_ENOUGH):
                 break
         if best is None:
             return None
-        rung, solution = best
-        settings.answered[rung] += 1
+        solver_name, solution = best
+        settings.answered[solver_name] += 1
         if solution.shift > least_shift:
             self._shifts.remember(solution.shift, self.kkt.shift_unit)
         if best_error > 0:

@@ -26,7 +26,7 @@ def tol_asked_for(options: Mapping[str, Any], status: str) -> float:
     return max([TIGHT_TOL, *(float(tol) for tol in given if isinstance(tol, numbers.Real))])
 
 
-class Referee:
+class KktChecker:
     """`maximize` is a solver's option, under which the multipliers have the other sign."""
 
     def __init__(self, nlp: Mapping[str, Any], maximize: bool, units: Units = NO_UNITS) -> None:

@@ -1,4 +1,4 @@
-"""Rung 2: OSQP, warm-started and at a modest tolerance, to find the active set."""
+"""OSQP, warm-started and at a modest tolerance, to find the active set."""
 
 from __future__ import annotations
 
@@ -68,7 +68,7 @@ def _solve_undisturbed(solver: Any) -> Any:
     return answer
 
 
-class OsqpRung:
+class OsqpSolver:
     def __init__(self, qp: ScaledQp, poll: Callable[[], None]) -> None:
         self._form = form = SlackForm(qp)
         form.load()

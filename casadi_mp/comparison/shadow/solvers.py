@@ -16,7 +16,7 @@ from casadi_mp.comparison.building import build, stats_of
 from casadi_mp.comparison.casadi_errors import cause
 from casadi_mp.comparison.problem import NO_UNITS, Units
 from casadi_mp.comparison.run import Run
-from casadi_mp.comparison.shadow.referee import Referee
+from casadi_mp.comparison.shadow.kkt_checker import KktChecker
 from casadi_mp.comparison.shadow.streams import aside
 from casadi_mp.comparison.shadow.tally import SOLVERS, Row
 from casadi_mp.trial.ipopt_options import translate
@@ -35,7 +35,7 @@ _NOTICEABLE = (
 _SILENT = {"print_time": False, "show_eval_warnings": False, "error_on_fail": False}
 
 
-class Twins:
+class ShadowSolvers:
     """They are built at the first call. `nlp` is anything that `nlpsol` takes."""
 
     def __init__(self, row: Row, nlp: Any, options: Blocks, units: Units = NO_UNITS) -> None:
@@ -59,7 +59,7 @@ class Twins:
             seconds = time.perf_counter() - started
             self._row.size = solution["x"].shape[0], solution["lam_g"].shape[0]
             stats = stats_of(name, solver)
-            run = self._referee.run(name, stats, solution, arguments, self._options.ipopt)
+            run = self._checker.run(name, stats, solution, arguments, self._options.ipopt)
             return replace(run, solve_time=seconds)
         except Exception as error:
             return Run(name, "error", message=cause(error))
@@ -77,10 +77,10 @@ class Twins:
         return self._solvers[name]
 
     @cached_property
-    def _referee(self) -> Referee:
+    def _checker(self) -> KktChecker:
         nlp = self._nlp
         if not isinstance(nlp, Mapping):
             model = self._solver("ipopt").oracle()
             x, p = model.sx_in() if model.is_a("SXFunction") else model.mx_in()
             nlp = dict(zip("xpfg", [x, p, *model(x, p)], strict=True))
-        return Referee(nlp, self._maximize, self._units)
+        return KktChecker(nlp, self._maximize, self._units)

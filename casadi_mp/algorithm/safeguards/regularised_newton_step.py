@@ -16,13 +16,13 @@ _REACH_GROWTH, _LONGEST_REACH = 10.0, LONG_STEP / 4
 _JUMP = 4.0  # times the last step
 
 
-class ReinedNewtonStep(NewtonStep):
+class RegularisedNewtonStep(NewtonStep):
     def __init__(self, state: State, search: type[ArmijoSearch]) -> None:
         super().__init__(state, search)
         self._regulariser = StepRegulariser(state)
 
     def _solve(self) -> QpSolution | None:
-        solution = self._state.ladder.solve()
+        solution = self._state.qp.solve()
         return None if solution is None else self._regulariser.shortened(solution)
 
 
@@ -35,31 +35,31 @@ class StepRegulariser:
 
     def shortened(self, solution: QpSolution, caps: Vector | None = None) -> QpSolution | None:
         """A long step that the constraints demand is left as it is. `caps` are `solution`'s."""
-        state, ladder = self._state, self._state.ladder
+        state, chain = self._state, self._state.qp
         length = state.model.residuals.length(solution.step)
         for _ in range(_MOST_SHIFTS):
             if length <= state.size or (shift := self._shortening_shift(solution, length)) is None:
                 break
-            if (shorter := ladder.solve(shift, caps)) is None:
+            if (shorter := chain.solve(shift, caps)) is None:
                 # Rounding in an absurdly long step can hide that the QP is infeasible.
                 is_absurd = length >= _ABSURD_STEP * state.size
-                return None if is_absurd else ladder.solve(solution.shift, caps)
+                return None if is_absurd else chain.solve(solution.shift, caps)
             before, length = length, state.model.residuals.length(shorter.step)
             if length > before / 2:
                 is_long = length > LONG_STEP * state.size
-                return ladder.solve(solution.shift, caps) if is_long else shorter
+                return chain.solve(solution.shift, caps) if is_long else shorter
             solution = shorter
         return solution
 
     def _shortening_shift(self, solution: QpSolution, length: float) -> float | None:
         state, last = self._state, self._state.last
         if length > LONG_STEP * state.size and (
-            slope := abs(float(state.point.gradient @ solution.step))
+            derivative := abs(float(state.point.gradient @ solution.step))
         ):
             wanted = self._reach * state.size
             self._reach = min(_REACH_GROWTH * self._reach, _LONGEST_REACH)
-            square = state.ladder.curvature_along(solution.step)[1]
-            return max(SHIFT_GROWTH * solution.shift, slope / square * length / wanted)
+            square = state.qp.curvature_along(solution.step)[1]
+            return max(SHIFT_GROWTH * solution.shift, derivative / square * length / wanted)
         # A shift that barely makes H convex gives a long step that means nothing.
         jumps = last.kind == "newton" and length > _JUMP * last.alpha * last.length
         return SHIFT_GROWTH * solution.shift if jumps and solution.shift else None

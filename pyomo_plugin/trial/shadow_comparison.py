@@ -19,7 +19,7 @@ from pyomo.opt import check_optimal_termination
 from casadi_mp.comparison.casadi_errors import cause
 from casadi_mp.comparison.kkt import FEASIBILITY_TOLERANCE, leniency
 from casadi_mp.comparison.run import Run
-from casadi_mp.comparison.shadow.referee import Referee
+from casadi_mp.comparison.shadow.kkt_checker import KktChecker
 from casadi_mp.comparison.shadow.streams import aside
 from casadi_mp.comparison.shadow.tally import Row, Tally
 from casadi_mp.trial.ipopt_options import in_effect
@@ -68,15 +68,15 @@ class _Done(Exception):
     """Leaves the adapter's `solve` before it would touch the model."""
 
 
-class Contest:
+class ShadowComparison:
     """For one solver object. Its times cover translating the model, as IPOPT's cover its files."""
 
     def __init__(self) -> None:
         self._ours, self._ipopt = Session(), IpoptSession()
-        self._referees: dict[str, tuple[Outcome, dict[str, Any], Referee]] = {}
+        self._checkers: dict[str, tuple[Outcome, dict[str, Any], KktChecker]] = {}
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
-        return Contest, ()
+        return ShadowComparison, ()
 
     def with_bundled_ipopt(
         self, row: Row, interface: Interface, model: Any, settings: Mapping[str, Any]
@@ -162,9 +162,9 @@ class Contest:
         options: Mapping[str, Any],
     ) -> Run:
         with aside(), posed.translation.externals.evaluating():
-            nlp, known = posed.translation.nlp(posed.values["p"]), self._referees.get(solver)
+            nlp, known = posed.translation.nlp(posed.values["p"]), self._checkers.get(solver)
             if known is None or known[1] is not nlp or known[0].maximize != posed.maximize:
-                known = self._referees[solver] = posed, nlp, Referee(nlp, posed.maximize)
+                known = self._checkers[solver] = posed, nlp, KktChecker(nlp, posed.maximize)
             return known[2].run(solver, stats, solution, posed.values, options)
 
     def _of_executable(self, results: Any, ours: Outcome | None, options: Mapping[str, Any]) -> Run:

@@ -37,6 +37,8 @@ def summarise(model: Any, results: Results) -> SolverResults:
     solver.error_rc = 0
     solver.time = solver.wallclock_time = results.timing_info.wall_time
     solver.iterations = info.iteration_count
+    if any(info.conflict.values()):
+        solver.conflict = info.conflict
     problem.name = model.name
     problem.number_of_variables = info.number_of_variables
     problem.number_of_constraints = info.number_of_constraints

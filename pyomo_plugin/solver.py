@@ -21,6 +21,7 @@ from pyomo.contrib.solver.common.solution_loader import NoSolutionSolutionLoader
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionError
 from pyomo.core.staleflag import StaleFlagManager
 
+from casadi_mp.algorithm.problem import Conflict
 from casadi_mp.status import Status
 from pyomo_plugin.options import normalise_options
 from pyomo_plugin.runtime import editing_model
@@ -131,12 +132,23 @@ def _writer(log: list[str], streams: list[Any]) -> Callable[[str], None]:
     return write
 
 
+def _named_conflict(outcome: Outcome) -> dict[str, list[str]]:
+    conflict = Conflict() if outcome.result is None else outcome.result.conflict
+    names = outcome.translation.names
+    return {
+        "constraints": list(map(names.row, conflict.g)),
+        "lower_bounds": list(map(names.variable, conflict.lbx)),
+        "upper_bounds": list(map(names.variable, conflict.ubx)),
+    }
+
+
 def _describe(results: Results, model: Any, outcome: Outcome) -> None:
     status, result, translation = outcome.status, outcome.result, outcome.translation
     results.termination_condition = TERMINATIONS[status].condition
     info = results.extra_info
     info.return_status, info.message = status.value, outcome.message
     info.iteration_count = 0 if result is None else result.iter_count
+    info.conflict = _named_conflict(outcome)
     info.number_of_variables = len(translation.variables)
     info.number_of_constraints = len(translation.rows) + len(translation.constant_rows)
     if translation.has_objective:

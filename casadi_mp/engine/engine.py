@@ -15,8 +15,9 @@ from casadi_mp.algorithm.iterate.scaling import Scaling
 from casadi_mp.algorithm.iterate.start import first_point
 from casadi_mp.algorithm.iterate.state import State, Step
 from casadi_mp.algorithm.loop import run
-from casadi_mp.algorithm.problem import Names, Observer, Oracle, Structure
+from casadi_mp.algorithm.problem import Conflict, Names, Observer, Oracle, Structure
 from casadi_mp.algorithm.stopping.limits import Clock, Ending, Stop
+from casadi_mp.algorithm.stopping.verdicts import explained
 from casadi_mp.arrays import Pattern, Vector
 from casadi_mp.engine.inputs import check_call
 from casadi_mp.engine.maximisation import NegatedObjective
@@ -115,12 +116,14 @@ class Engine:
         reporter.log.title(n, self._m)
         self.history = reporter.history
         point, undefined = first_point(model, x, self._names)
+        conflict = Conflict()
         if undefined:
             ending, multipliers = Ending(Status.INVALID_NUMBER, undefined), np.zeros(model.size)
         else:
             state = self._first_state(model, point, multipliers.copy())
             try:
                 ending = run(state, self._names, reporter)
+                ending, conflict = explained(state, ending, self._names)
             except Stop as stop:
                 ending = stop.ending
             except KeyboardInterrupt:
@@ -146,6 +149,7 @@ class Engine:
             reporter.history,
             counts,
             ending is _INTERRUPTED,
+            conflict,
         )
 
     def _forget(self, clock: Clock) -> None:

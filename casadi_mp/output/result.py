@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from casadi_mp.algorithm.problem import Conflict
 from casadi_mp.arrays import Vector
 from casadi_mp.status import Status
 
@@ -38,6 +39,7 @@ class Result:
     history: list[Iteration]
     counts: dict[str, int]
     interrupted: bool = False  # by Ctrl-C
+    conflict: Conflict = field(default_factory=Conflict)  # empty unless infeasible
 
     @property
     def success(self) -> bool:
@@ -59,5 +61,6 @@ class Result:
             "message": self.message,
             "iter_count": self.iter_count,
             "iterations": columns,
+            "conflict": {kind: list(found) for kind, found in self.conflict._asdict().items()},
             **self.counts,
         }

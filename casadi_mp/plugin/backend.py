@@ -83,8 +83,8 @@ class Backend:
         self._input_sizes = (jacobian.columns, stacked, stacked, stacked, parameter_count)
         self._failure_rules = failures_fatal, failures_shown
         self._names = Names()
+        self._kept_rows = kept = [row for row, is_bound in enumerate(row_is_bound) if not is_bound]
         if any(row_is_bound):
-            kept = [row for row, is_bound in enumerate(row_is_bound) if not is_bound]
             self._names = Names(row=lambda row: f"g[{kept[row]}]")
             self._options = _keep_row_scales(self._options, kept, len(row_is_bound))
         self._idle = [self._new_workspace()]
@@ -92,9 +92,13 @@ class Backend:
     def solve(self, call: Call) -> Result:
         workspace = borrow(self._idle, self._new_workspace)
         try:
-            return workspace.solve(call, self.silent)
+            result = workspace.solve(call, self.silent)
         finally:
             self._idle.append(workspace)
+        if self._kept_rows and result.conflict.g:
+            rows = tuple(self._kept_rows[row] for row in result.conflict.g)
+            result.conflict = result.conflict._replace(g=rows)
+        return result
 
     def _new_workspace(self) -> PluginWorkspace:
         engine = Engine(self._structure, self._options, self._names)

@@ -17,7 +17,6 @@ from casadi_mp.qp.scaled import Estimate, ScaledQp
 from casadi_mp.status import Status
 
 HESSIANS = SPECS["hessian_approximation"].choices
-UNBOUNDED_OR_NO_VERDICT = {Status.UNBOUNDED, Status.STALLED, Status.ITERATION_LIMIT}
 
 
 def random_lp(seed):
@@ -54,7 +53,7 @@ def check_against_highs(seed, capfd, **options):
     for hessian in HESSIANS:
         result = solve(nlp, {"hessian_approximation": hessian, **options}, **arguments)
         if minimum == -np.inf:
-            assert result.status in UNBOUNDED_OR_NO_VERDICT, hessian
+            assert result.status is Status.UNBOUNDED, hessian
         elif minimum == np.inf:
             assert result.status is Status.INFEASIBLE, hessian
         else:

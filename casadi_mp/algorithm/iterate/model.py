@@ -90,6 +90,12 @@ class Model:
         terms = point.jacobian * step[pattern.column_index()]
         return np.concatenate([step, np.bincount(pattern.row_index, terms, pattern.rows)])
 
+    def row_terms(self, point: Point, step: Vector) -> Vector:
+        """The sum of the sizes of the terms in each row's rate."""
+        pattern = self.structure.jacobian
+        terms = np.abs(point.jacobian * step[pattern.column_index()])
+        return np.bincount(pattern.row_index, terms, pattern.rows).astype(float, copy=False)
+
     def hessian_times(self, hessian: Vector, step: Vector) -> Vector:
         """For the nonzeros of the exact H."""
         assert self.structure.hessian is not None

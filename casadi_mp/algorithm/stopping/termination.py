@@ -14,6 +14,7 @@ from casadi_mp.algorithm.stopping.ipopt_test import IpoptTest
 from casadi_mp.algorithm.stopping.kkt_test import Grade, KktTest, is_feasible
 from casadi_mp.algorithm.stopping.limits import Ending
 from casadi_mp.algorithm.stopping.progress import Progress
+from casadi_mp.algorithm.stopping.ray import RayTest
 from casadi_mp.status import Status
 
 _DIVERGED_SIZE, _DIVERGED_OBJECTIVE = 1e20, -1e50  # The iterates diverge beyond either of these.
@@ -34,6 +35,7 @@ class Termination:
 
     def _begin_attempt(self) -> None:
         self._progress = Progress(self._state)
+        self._ray_test = RayTest(self._state)
         self._acceptable_run = self._flat_run = 0
         self._best: Step | None = None  # the return to the best acceptable iterate
         self._best_error = math.inf
@@ -58,7 +60,7 @@ class Termination:
         if self._progress.idle_steps == _IDLE_NEAR_THE_END and (ending := self._if_acceptable()):
             return ending
         plunges = state.point.f < _DIVERGED_OBJECTIVE and is_feasible(state.errors, options)
-        if plunges or largest(state.point.x) > _DIVERGED_SIZE:
+        if plunges or largest(state.point.x) > _DIVERGED_SIZE or self._ray_test.finds_ray():
             return verdicts.diverged(state, self._names)
         if state.iteration >= options.max_iter:
             cause = f"The solve reached max_iter = {options.max_iter}."

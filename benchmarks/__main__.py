@@ -21,8 +21,8 @@ from benchmarks.results import Runs
 from benchmarks.settings import Settings
 from benchmarks.solvers import OURS, SOLVERS
 from benchmarks.trajectories import trajectories
-from casadi_mp.cli.arguments import count, seconds
-from casadi_mp.comparison.plots import performance_profile, pyplot
+from casadi_mp.tools.cli.arguments import count, seconds
+from casadi_mp.tools.comparison.plots import performance_profile, pyplot
 
 _CORPUS_PARTS = ("small", "large")
 _MODEL_PARTS = {

@@ -7,10 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.settings import progress
-from casadi_mp.cli.nl import nl_files, problem_name, read_nl
-from casadi_mp.cli.nl.header import read_header
-from casadi_mp.cli.nl.lines import Lines
-from casadi_mp.comparison.problem import Problem
+from casadi_mp.tools.comparison.problem import Problem
+from casadi_mp.tools.nl import nl_files, problem_name, read_nl
+from casadi_mp.tools.nl.header import read_header
+from casadi_mp.tools.nl.lines import Lines
 
 LARGEST_SMALL = 100  # variables plus constraints
 

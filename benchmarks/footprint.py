@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from benchmarks.results import outcome
-from casadi_mp.comparison.contenders import Contender
-from casadi_mp.comparison.isolation import allow
-from casadi_mp.comparison.measure import measure
-from casadi_mp.comparison.problem import nlp_problem
-from casadi_mp.comparison.run import Run
+from casadi_mp.tools.comparison.contenders import Contender
+from casadi_mp.tools.comparison.isolation import allow
+from casadi_mp.tools.comparison.measure import measure
+from casadi_mp.tools.comparison.problem import nlp_problem
+from casadi_mp.tools.comparison.run import Run
 
 Setup = tuple[Mapping[str, Any], Mapping[str, Any], dict[str, Any]]  # nlp, arguments and options
 

@@ -12,7 +12,7 @@ from benchmarks.footprint import Footprint, Setup, footprint
 from benchmarks.results import Findings, Target, losses, ratio_target, titled
 from benchmarks.settings import LONG_FACTOR, Settings, progress
 from benchmarks.solvers import OURS, control_options
-from casadi_mp.comparison.run import Run
+from casadi_mp.tools.comparison.run import Run
 
 _MOST_GROWTH = 15
 

@@ -23,9 +23,9 @@ from benchmarks.results import (
 )
 from benchmarks.settings import Settings, progress
 from benchmarks.solvers import OURS, build, control_options
-from casadi_mp.comparison.isolation import allow, isolated
-from casadi_mp.comparison.kkt import KktCheck
-from casadi_mp.comparison.problem import nlp_problem
+from casadi_mp.tools.comparison.isolation import allow, isolated
+from casadi_mp.tools.comparison.kkt import KktCheck
+from casadi_mp.tools.comparison.problem import nlp_problem
 
 _IPOPT_SECONDS = 2.0  # for the untimed solves that supply a warm start
 _FATROP_BARRIERS = (1e-2, 1e-4, 1e-6)

@@ -25,7 +25,7 @@ import pyomo_flowsheets
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from casadi_mp.cli.nl import read_nl
+from casadi_mp.tools.nl import read_nl
 from pyomo_plugin import MaynePolak
 
 TRANSLATION_PHASES = ("check_model", "translate", "read_values")

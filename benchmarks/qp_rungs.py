@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 from benchmarks.corpus import corpus_problems
 from benchmarks.solvers import OURS, build, options
-from casadi_mp.comparison.kkt import KktCheck
-from casadi_mp.comparison.problem import Problem
-from casadi_mp.comparison.tables import text_table
+from casadi_mp.tools.comparison.kkt import KktCheck
+from casadi_mp.tools.comparison.problem import Problem
+from casadi_mp.tools.comparison.tables import text_table
 
 _QP_SOLVERS = ("working_set", "osqp", "interior_point")
 _CHOICES = ("auto", "osqp", "osqp-first")

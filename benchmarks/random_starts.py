@@ -15,10 +15,10 @@ from benchmarks.cute import verdict_table
 from benchmarks.results import Runs
 from benchmarks.solvers import OURS, options
 from casadi_mp.arrays import Vector
-from casadi_mp.cli.arguments import count, seconds
-from casadi_mp.comparison.contenders import Contender
-from casadi_mp.comparison.isolation import measure_isolated
-from casadi_mp.comparison.problem import Problem
+from casadi_mp.tools.cli.arguments import count, seconds
+from casadi_mp.tools.comparison.contenders import Contender
+from casadi_mp.tools.comparison.isolation import measure_isolated
+from casadi_mp.tools.comparison.problem import Problem
 
 _SOLVERS = (OURS, "ipopt")
 

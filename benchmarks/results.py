@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from statistics import geometric_mean
 
 from benchmarks.solvers import OURS
-from casadi_mp.comparison.run import Run
-from casadi_mp.comparison.tables import duration, text_table
+from casadi_mp.tools.comparison.run import Run
+from casadi_mp.tools.comparison.tables import duration, text_table
 
 Runs = Mapping[str, Run]  # by solver
 ITERATIONS = "  iterations + 1"

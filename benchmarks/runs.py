@@ -5,9 +5,9 @@ from __future__ import annotations
 from benchmarks.results import Runs
 from benchmarks.settings import Settings
 from benchmarks.solvers import options
-from casadi_mp.comparison.contenders import Contender
-from casadi_mp.comparison.isolation import measure_isolated
-from casadi_mp.comparison.problem import Problem
+from casadi_mp.tools.comparison.contenders import Contender
+from casadi_mp.tools.comparison.isolation import measure_isolated
+from casadi_mp.tools.comparison.problem import Problem
 
 
 def cold_runs(problem: Problem, settings: Settings, with_fatrop: bool = False) -> Runs:

@@ -13,9 +13,9 @@ from benchmarks.results import (
 )
 from benchmarks.settings import LONG_FACTOR, Settings, progress
 from benchmarks.solvers import control_options
-from casadi_mp.comparison.contenders import Contender
-from casadi_mp.comparison.isolation import measure_isolated
-from casadi_mp.comparison.problem import nlp_problem
+from casadi_mp.tools.comparison.contenders import Contender
+from casadi_mp.tools.comparison.isolation import measure_isolated
+from casadi_mp.tools.comparison.problem import nlp_problem
 
 
 def trajectories(settings: Settings) -> Findings:

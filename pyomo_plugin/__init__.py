@@ -10,16 +10,16 @@ from pyomo_plugin.classic import ClassicMaynePolak as _Classic
 from pyomo_plugin.solver import MaynePolak
 
 if _typing.TYPE_CHECKING:
-    from pyomo_plugin.comparison import compare
     from pyomo_plugin.post_optimal import inverse_reduced_hessian, sensitivity
-    from pyomo_plugin.trial import as_ipopt
+    from pyomo_plugin.tools.comparison import compare
+    from pyomo_plugin.tools.ipopt_compat import as_ipopt
 
 __all__ = ["MaynePolak", "as_ipopt", "compare", "inverse_reduced_hessian", "sensitivity"]
 
 __getattr__, __dir__ = _on_first_use(
     globals(),
-    as_ipopt="trial",
-    compare="comparison",
+    as_ipopt="tools.ipopt_compat",
+    compare="tools.comparison",
     inverse_reduced_hessian="post_optimal",
     sensitivity="post_optimal",
 )

@@ -8,8 +8,8 @@ import casadi as ca
 import numpy as np
 
 from casadi_mp.arrays import Vector
+from casadi_mp.driver.output.result import Result
 from casadi_mp.options.declaration import Options
-from casadi_mp.output.result import Result
 from casadi_mp.status import Status
 from pyomo_plugin.translation import Translation
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from contextlib import AbstractContextManager
 
-from casadi_mp.direct.interrupts import watching_ctrl_c
+from casadi_mp.casadi_adapter.interrupts import watching_ctrl_c
 
 
 def editing_model() -> AbstractContextManager[object]:

@@ -13,9 +13,9 @@ from pyomo.common.timing import HierarchicalTimer
 
 import casadi_mp
 from casadi_mp.arrays import Vector
-from casadi_mp.direct.interrupts import watching_ctrl_c
-from casadi_mp.output.log import Log
-from casadi_mp.output.result import Result
+from casadi_mp.casadi_adapter.interrupts import watching_ctrl_c
+from casadi_mp.driver.output.log import Log
+from casadi_mp.driver.output.result import Result
 from casadi_mp.status import Status
 from pyomo_plugin.components import active_parts_and_grey_boxes, listed
 from pyomo_plugin.constants import failed_constant, result_without_variables

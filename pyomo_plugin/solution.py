@@ -13,7 +13,7 @@ from pyomo.core import Suffix
 from pyomo.core.staleflag import StaleFlagManager
 
 from casadi_mp.arrays import Vector
-from casadi_mp.output.result import Result
+from casadi_mp.driver.output.result import Result
 from pyomo_plugin.grey_box.block import GreyBoxRow
 from pyomo_plugin.suffixes import active_suffixes
 from pyomo_plugin.translation import Translation

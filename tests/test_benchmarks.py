@@ -22,9 +22,9 @@ from benchmarks.degenerate.part import AT_OPTIMUM, MISSED, SUCCESS_ABOVE, grade 
 from benchmarks.growth import growth_per_decade  # noqa: E402
 from benchmarks.results import losses, ratio_target, speed_targets  # noqa: E402
 from benchmarks.solvers import build, control_options, options  # noqa: E402
-from casadi_mp.comparison.kkt import KktCheck  # noqa: E402
-from casadi_mp.comparison.problem import nlp_problem  # noqa: E402
-from casadi_mp.comparison.run import Run  # noqa: E402
+from casadi_mp.tools.comparison.kkt import KktCheck  # noqa: E402
+from casadi_mp.tools.comparison.problem import nlp_problem  # noqa: E402
+from casadi_mp.tools.comparison.run import Run  # noqa: E402
 
 
 def run(*words):

@@ -13,7 +13,7 @@ from benchmarks.results import (
 )
 from benchmarks.runs import cold_runs
 from benchmarks.settings import Settings, progress
-from casadi_mp.comparison.problem import nlp_problem
+from casadi_mp.tools.comparison.problem import nlp_problem
 
 
 def applied(settings: Settings) -> Findings:

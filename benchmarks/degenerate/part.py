@@ -9,8 +9,8 @@ from benchmarks.results import Findings, Target, titled
 from benchmarks.runs import cold_runs
 from benchmarks.settings import Settings, progress
 from benchmarks.solvers import OURS
-from casadi_mp.comparison.problem import nlp_problem
-from casadi_mp.comparison.run import Run
+from casadi_mp.tools.comparison.problem import nlp_problem
+from casadi_mp.tools.comparison.run import Run
 
 AT_OPTIMUM, SUCCESS_ABOVE, MISSED = "optimum", "success above", "missed"
 _SAME_OBJECTIVE = 1e-3  # relative; a squared cone that holds to 1e-8 lets a length be off by 1e-4

@@ -16,9 +16,9 @@ from benchmarks.control.transcription import mpc_problem
 from benchmarks.factorisation.libraries import timers
 from benchmarks.meshes.models import cases
 from benchmarks.settings import Settings
-from casadi_mp.cli.arguments import count
-from casadi_mp.cli.nl import read_nl
-from casadi_mp.comparison.tables import text_table
+from casadi_mp.tools.cli.arguments import count
+from casadi_mp.tools.comparison.tables import text_table
+from casadi_mp.tools.nl import read_nl
 
 _CONTROL_PROBLEMS = (("cart_pole", "shooting"), ("quadrotor", "collocation"))
 # A small matrix is factored more often, until about this many nonzeros have been through.

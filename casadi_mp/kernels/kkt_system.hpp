@@ -53,8 +53,7 @@ class KktSystem {
   int factor_with(int level, double dual_boost);
   void prepare_change(int i);
   void apply_inverse(double* vector);
-  void add_solution(double* p,
-                          double* y);
+  void add_solution(double* p, double* y);
   void start_residual(const double* right_side, const double* target);
   double measure_residual(const double* right_side, const double* target, const double* p,
                           double* y);

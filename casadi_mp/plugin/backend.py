@@ -12,14 +12,14 @@ import numpy as np
 
 from casadi_mp.algorithm.problem import Names, Oracle, Structure
 from casadi_mp.arrays import Pattern, Vector
-from casadi_mp.calling.failures import EvaluationError, Failures
-from casadi_mp.calling.pool import borrow
-from casadi_mp.engine.engine import Engine
-from casadi_mp.engine.inputs import require_numbers
+from casadi_mp.casadi_adapter.failures import EvaluationError, Failures
+from casadi_mp.casadi_adapter.pool import borrow
+from casadi_mp.driver.engine import Engine
+from casadi_mp.driver.inputs import require_numbers
+from casadi_mp.driver.output.result import Iteration, Result
 from casadi_mp.options import resolve_options
 from casadi_mp.options.declaration import SPECS, Options
 from casadi_mp.options.ipopt_habits import IPOPT_ONLY
-from casadi_mp.output.result import Iteration, Result
 from casadi_mp.status import Status
 
 

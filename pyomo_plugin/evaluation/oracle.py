@@ -11,8 +11,8 @@ import numpy as np
 
 from casadi_mp.algorithm.problem import Structure
 from casadi_mp.arrays import Pattern, Vector
-from casadi_mp.direct.model import first_derivatives, lagrangian_hessian, model_function
-from casadi_mp.direct.oracle import CasadiOracle
+from casadi_mp.casadi_adapter.model import first_derivatives, lagrangian_hessian, model_function
+from casadi_mp.casadi_adapter.oracle import CasadiOracle
 from pyomo_plugin.evaluation.derivatives import Gradients, Hessian, TooDense
 from pyomo_plugin.evaluation.graph import ArrayGraph
 from pyomo_plugin.expressions.branches import guard_branches

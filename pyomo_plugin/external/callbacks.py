@@ -11,7 +11,7 @@ import casadi as ca
 import numpy as np
 
 from casadi_mp.arrays import Vector
-from casadi_mp.direct.interrupts import watching_ctrl_c
+from casadi_mp.casadi_adapter.interrupts import watching_ctrl_c
 from pyomo_plugin.external.site import CallSite
 
 # A callback's input starts with the site's number and with whether its result is in use.

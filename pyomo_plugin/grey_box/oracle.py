@@ -10,7 +10,7 @@ import numpy as np
 
 from casadi_mp.algorithm.problem import Structure
 from casadi_mp.arrays import Pattern, Vector
-from casadi_mp.direct.solver import OracleMaker, ParametricOracle
+from casadi_mp.casadi_adapter.solver import OracleMaker, ParametricOracle
 from pyomo_plugin.grey_box.block import OBJECTIVE
 from pyomo_plugin.grey_box.functions import Functions, Inputs, Undefined
 from pyomo_plugin.translation import Translation

@@ -15,7 +15,7 @@ from pyomo.core.kernel.variable import variable as Variable
 from scipy import sparse
 
 from casadi_mp.arrays import Pattern, Vector
-from casadi_mp.direct.solver import OracleMaker
+from casadi_mp.casadi_adapter.solver import OracleMaker
 from pyomo_plugin.evaluation.oracle import Oracles
 from pyomo_plugin.grey_box.block import GreyBox
 from pyomo_plugin.grey_box.oracle import GreyBoxOracles

@@ -11,8 +11,8 @@ import pyomo.environ as pyo
 import pytest
 from nl_samples import DISC, written, written_by_pyomo
 
-from casadi_mp.cli import main
 from casadi_mp.options import SPECS
+from casadi_mp.tools.cli import main
 
 # The first-order method crawls along Rosenbrock's valley for as long as it is allowed.
 CRAWL = ["-o", "method=first-order", "-o", "max_iter=1000000000", "-o", "acceptable_iter=0"]

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from nl_samples import DISC, written, written_by_pyomo
 
-from casadi_mp.cli.nl import NlError, read_nl
+from casadi_mp.tools.nl import NlError, read_nl
 
 
 def values(problem, point):

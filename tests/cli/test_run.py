@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from casadi_mp.cli import main
+from casadi_mp.tools.cli import main
 
 SOLVES = """
 import atexit, os, sys, threading

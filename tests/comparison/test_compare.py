@@ -142,10 +142,10 @@ def test_a_plot_without_matplotlib_names_the_extra(monkeypatch):
 def test_importing_the_package_leaves_the_comparison_unloaded():
     script = (
         "import sys, casadi_mp\n"
-        "assert 'casadi_mp.comparison' not in sys.modules\n"
+        "assert 'casadi_mp.tools.comparison' not in sys.modules\n"
         "assert 'compare' in dir(casadi_mp) and not hasattr(casadi_mp, 'comprae')\n"
         "from casadi_mp import *\n"
-        "assert Comparison is sys.modules['casadi_mp.comparison'].Comparison\n"
+        "assert Comparison is sys.modules['casadi_mp.tools.comparison'].Comparison\n"
         "assert 'matplotlib' not in sys.modules\n"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

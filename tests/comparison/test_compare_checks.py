@@ -10,14 +10,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from casadi_mp.comparison.isolation import allow, isolated
-from casadi_mp.comparison.kkt import KktCheck
-from casadi_mp.comparison.measure import judged
-from casadi_mp.comparison.plots import performance_profile, performance_ratios
-from casadi_mp.comparison.problem import Units, nlp_problem
-from casadi_mp.comparison.report import Comparison
-from casadi_mp.comparison.run import Run
 from casadi_mp.status import Status
+from casadi_mp.tools.comparison.isolation import allow, isolated
+from casadi_mp.tools.comparison.kkt import KktCheck
+from casadi_mp.tools.comparison.measure import judged
+from casadi_mp.tools.comparison.plots import performance_profile, performance_ratios
+from casadi_mp.tools.comparison.problem import Units, nlp_problem
+from casadi_mp.tools.comparison.report import Comparison
+from casadi_mp.tools.comparison.run import Run
 
 x = ca.SX.sym("x", 2)
 # At (1, 1): the slope is (1, -2), g is at its upper bound, and x[0] at its lower.

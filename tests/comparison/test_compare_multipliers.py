@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import casadi_mp
-from casadi_mp.comparison.kkt import KktCheck
-from casadi_mp.comparison.problem import nlp_problem
+from casadi_mp.tools.comparison.kkt import KktCheck
+from casadi_mp.tools.comparison.problem import nlp_problem
 
 v = ca.SX.sym("v", 2)
 UNITS = list(itertools.product([1e-9, 1.0, 1e9], repeat=3))

@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import casadi_mp
-from casadi_mp.comparison.kkt import KktCheck
-from casadi_mp.comparison.problem import nlp_problem
-from casadi_mp.comparison.report import Comparison
-from casadi_mp.comparison.run import Run
+from casadi_mp.tools.comparison.kkt import KktCheck
+from casadi_mp.tools.comparison.problem import nlp_problem
+from casadi_mp.tools.comparison.report import Comparison
+from casadi_mp.tools.comparison.run import Run
 
 SCALES = (1e-12, 1e-6, 1.0, 1e6, 1e12)
 x, v, w = ca.SX.sym("x"), ca.SX.sym("v", 2), ca.SX.sym("w", 3)

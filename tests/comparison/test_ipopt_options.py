@@ -8,7 +8,7 @@ import pytest
 
 import casadi_mp
 import pyomo_plugin
-from casadi_mp.trial.ipopt_options import in_effect
+from casadi_mp.tools.ipopt_compat.ipopt_options import in_effect
 
 x = ca.SX.sym("x", 2)
 VALLEY = {"x": x, "f": (1 - x[0]) ** 2 + 100 * (x[1] - x[0] ** 2) ** 2}

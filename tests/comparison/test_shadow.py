@@ -7,8 +7,8 @@ import casadi as ca
 import pytest
 
 import casadi_mp
-from casadi_mp.comparison.shadow.tally import Tally
-from casadi_mp.comparison.shadow.watch import watching_casadi
+from casadi_mp.tools.comparison.shadow.tally import Tally
+from casadi_mp.tools.comparison.shadow.watch import watching_casadi
 
 x, p = ca.MX.sym("x"), ca.MX.sym("p")
 ROOT = {"x": x, "p": p, "f": (x**2 - p) ** 2}

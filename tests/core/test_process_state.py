@@ -18,7 +18,7 @@ import casadi_mp
 from casadi_mp import compiled
 from casadi_mp.qp import osqp_solver
 
-ENGINE_SOLVE = ("casadi_mp.engine.engine", "solve")
+ENGINE_SOLVE = ("casadi_mp.driver.engine", "solve")
 
 
 def run_python(program):

@@ -17,8 +17,8 @@ from nlpsol_models import (
     make_solver,
 )
 
-from casadi_mp.direct.model import first_derivatives, lagrangian_hessian, model_function
-from casadi_mp.direct.oracle import CasadiOracle
+from casadi_mp.casadi_adapter.model import first_derivatives, lagrangian_hessian, model_function
+from casadi_mp.casadi_adapter.oracle import CasadiOracle
 
 UNARY = "sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp expm1 log log1p sqrt erf"
 UNARY += " erfinv fabs sign floor ceil logic_not"

@@ -12,9 +12,9 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo_support import HS71_OPTIMUM, hs71, import_suffixes, point, scalar_model
 
 import pyomo_plugin
-from casadi_mp.comparison.shadow.tally import Tally
+from casadi_mp.tools.comparison.shadow.tally import Tally
 from pyomo_plugin import as_ipopt
-from pyomo_plugin.trial.watch import watching_pyomo
+from pyomo_plugin.tools.ipopt_compat.watch import watching_pyomo
 
 NAMES = [(pyo.SolverFactory, "ipopt"), (pyo.SolverFactory, "ipopt_v2"), (SolverFactory, "ipopt")]
 interfaces = pytest.mark.parametrize(("factory", "name"), NAMES, ids=["classic", "v2", "current"])

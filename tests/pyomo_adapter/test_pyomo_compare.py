@@ -5,9 +5,9 @@ import pytest
 from pyomo.common.fileutils import Executable
 from pyomo_support import HS71_OPTIMUM, hs71, import_suffixes, point, scalar_model
 
-from casadi_mp.comparison.shadow.tally import Tally
+from casadi_mp.tools.comparison.shadow.tally import Tally
 from pyomo_plugin import compare
-from pyomo_plugin.trial.watch import watching_pyomo
+from pyomo_plugin.tools.ipopt_compat.watch import watching_pyomo
 
 
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])

@@ -15,7 +15,7 @@ from pyomo_support import (
     translated_objective,
 )
 
-from casadi_mp.direct.oracle import CasadiOracle
+from casadi_mp.casadi_adapter.oracle import CasadiOracle
 from pyomo_plugin.components import active_parts
 from pyomo_plugin.evaluation.oracle import Oracles
 from pyomo_plugin.translation import Translation

@@ -8,7 +8,7 @@ import pytest
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo_support import evaluated, scalar_model, solve_to_optimality
 
-from casadi_mp.direct.oracle import CasadiOracle
+from casadi_mp.casadi_adapter.oracle import CasadiOracle
 from pyomo_plugin.components import active_parts
 from pyomo_plugin.evaluation import derivatives
 from pyomo_plugin.evaluation.oracle import ArrayOracle, Oracles

@@ -1,1 +1,0 @@
-"""The rules for calling a CasADi model that hold with the plugin and without it."""

@@ -1,1 +1,0 @@
-"""The adapter that calls CasADi from Python, for callers without the plugin library."""

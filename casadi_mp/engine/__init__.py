@@ -1,1 +1,0 @@
-"""What both adapters call: the workspace of a solver, and the checks of its inputs."""

@@ -134,7 +134,7 @@ class PhaseController:
         self._attempts_left -= 1
         if ending.status.success:
             more = max(_BETTERING_EFFORT * state.iteration, _LEAST_BETTERING_ITERATIONS)
-            self.success, self._last_bettering_iteration = end, state.iteration + more
+            self.success, self._last_bettering_iteration = end, float(state.iteration + more)
         if status is Status.INFEASIBLE and (step := long_step(state)):
             return self._resume(step)
         return self._begin(following) or self._begin(Attempt.RESUMED)

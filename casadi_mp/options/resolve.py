@@ -26,7 +26,7 @@ def resolve_options(given: Mapping[str, Any], also_ignored: Sequence[str] = ()) 
     values, ignored = {}, list(also_ignored)
     for name, value in given.items():
         if name in IPOPT_TEST_OPTIONS and given.get("stopping_test") != "ipopt":
-            ignored.append(name)
+            ignored += [name] if value != SPECS[name].default else []
         elif name in SPECS:
             values[name] = _checked(name, SPECS[name], value)
         elif name in IPOPT_ONLY:

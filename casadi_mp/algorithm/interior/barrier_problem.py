@@ -46,6 +46,7 @@ class BarrierProblem:
         self.is_stagnant = self._slow_before = False  # two steps, or one, have not halved the error
         self.error = np.inf  # of the barrier problem's KKT conditions, scaled
         self.is_solved = False
+        self.restored: Point | None = None  # where restoration last handed back to Step 2
         self.floors: Vector | None = None  # lower bounds of x, above the model's, while infeasible
 
     def set_floors(self, floors: Vector) -> None:

@@ -35,6 +35,7 @@ _ENOUGH, _ENOUGH_WITHOUT_OBJECTIVE = 0.5, 1e-3
 _ROW_PUSH, _MOST_ROW_PUSH = 0.1, 1e-2
 # The share of R at which Step 2 resumes whatever the filter says: at once, and after many steps.
 _NEARLY_ALL, _SOME, _MANY_STEPS = 1e-8, 0.8, 15
+_SAME_F = 1e-3  # Two ends of restoration are the same place if f differs by less than this share.
 _MOST_SADDLES = 5
 
 
@@ -164,7 +165,12 @@ class Restoration:
         if squares <= self._first_squares * (_SOME if self._steps >= _MANY_STEPS else _NEARLY_ALL):
             self.is_done = True
             problem.filter.clear()
+        # Step 2 has already been tried from where the last restoration ended, and has led back.
+        before = problem.restored
+        if before is not None and point.violation > _SOME * before.violation:
+            self.is_done &= abs(point.f - before.f) > _SAME_F * abs(point.f)
         if self.is_done:
+            problem.restored = point
             problem.fit_multipliers(point)
         return step
 

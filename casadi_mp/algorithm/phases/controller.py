@@ -55,7 +55,7 @@ TRANSITIONS = {
     (Attempt.WARM, Outcome.INFEASIBLE): Attempt.COLD,
     (Attempt.COLD, Outcome.DEGENERATE): Attempt.ELASTIC,
     (Attempt.COLD, Outcome.NEAR): Attempt.RESUMED,
-    (Attempt.COLD, Outcome.FEASIBLE): Attempt.RESUMED,
+    (Attempt.COLD, Outcome.FEASIBLE): Attempt.CENTRAL,
     (Attempt.COLD, Outcome.INFEASIBLE): Attempt.CENTRAL,
 }
 MOST_ATTEMPTS = 3
@@ -160,12 +160,17 @@ class PhaseController:
         return Outcome.SADDLE if is_first and self._may_be_saddle() else Outcome.SOLVED
 
     def _may_be_saddle(self) -> bool:
-        """Whether f may fall off an active constraint that has no multiplier."""
-        state, options = self._state, self._state.options
-        if not (state.errors.weak_constraints and options.escape_saddles):
+        """Whether f may fall from here, although the curvature step has found no way."""
+        state, options, last = self._state, self._state.options, self._state.last
+        if isinstance(self.phase, EquationsPhase) or not options.escape_saddles:
             return False
-        if isinstance(self.phase, EquationsPhase):
-            return False
+        if not state.errors.weak_constraints:
+            is_convex = last.kind == "newton" and not last.shift
+            return (
+                not is_convex
+                and options.hessian_approximation == "exact"
+                and has_negative_curvature(state)
+            )
         if state.point.gradient.any() and degeneracy.is_switched_off(state):
             return True
         is_exact = options.hessian_approximation == "exact"
@@ -194,7 +199,7 @@ class PhaseController:
         state, step.kind = self._state, "restart"
         state.restart_at(step.point)
         self._attempt = Attempt.RESUMED
-        self.phase = ActiveSetPhase(state, WorkBudget.for_later_attempt(state))
+        self.phase = ActiveSetPhase(state, None)
         return step
 
     def _rank(self, end: tuple[Step, bool]) -> tuple[int, float]:

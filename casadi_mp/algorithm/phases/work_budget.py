@@ -14,6 +14,7 @@ from casadi_mp.algorithm.iterate.state import State
 _FEW_FACTORISATIONS, _CHEAP_WORK = 6, 5e5
 # More where the interior phase has less to offer: from given multipliers, and with bounds alone.
 _MORE_FACTORISATIONS = 60
+_DEAR_WORK = 5e7  # Bounds alone earn no more where a factorisation takes this many multiplications.
 # Enough for sweeps that are settling. On a degenerate QP the general QP solvers can take hundreds.
 _FACTORISATIONS_FOR_A_QP = 12
 _FREE_FACTORISATIONS = 3  # in each iteration; the interior phase needs about as many
@@ -23,7 +24,6 @@ _FACTORISATIONS_PER_POOR_STEP, _MOST_CHEAP_POOR_STEPS = 20.0, 20.0
 _PROBE = 0.1  # of the size of x
 _CREEPING, _CREEPING_COST = 1e-6, 0.5  # a relative change in f; what such a feasible step counts
 _FORGIVEN = 0.5  # poor steps, for each good one
-_LATER_ATTEMPT_FACTORISATIONS, _LATER_ATTEMPT_WORK, _LATER_ATTEMPT_POOR_STEPS = 100, 5e6, 100.0
 
 
 class WorkBudget:
@@ -42,17 +42,9 @@ class WorkBudget:
         poor_steps = _MOST_POOR_STEPS + min(
             cheap / _FACTORISATIONS_PER_POOR_STEP, _MOST_CHEAP_POOR_STEPS
         )
-        is_favoured = is_warm or state.model.size == state.model.n
+        has_only_bounds = state.model.size == state.model.n
+        is_favoured = is_warm or (has_only_bounds and state.qp.sweep_cost < _DEAR_WORK)
         return cls(state, usual + cheap + is_favoured * _MORE_FACTORISATIONS, poor_steps)
-
-    @classmethod
-    def for_later_attempt(cls, state: State) -> WorkBudget:
-        """Bounded, so that a truly infeasible model is told soon."""
-        return cls(
-            state,
-            _LATER_ATTEMPT_FACTORISATIONS + _LATER_ATTEMPT_WORK / state.qp.sweep_cost,
-            _LATER_ATTEMPT_POOR_STEPS,
-        )
 
     def has_run_out(self) -> bool:
         """Call it once at each iterate."""

@@ -127,9 +127,8 @@ def _search(state: State, direction: Vector, held: NDArray[np.bool_]) -> Step | 
     model, origin, kkt = state.model, state.point, state.qp.kkt
     state.penalty.cover(model.residuals.multiplier_norm(state.multipliers))
     curvature, merit = math.prod(kkt.curvature_along(direction)), state.merit(origin)
-    visible = max(
-        _VISIBLE_OF_MERIT * abs(merit), _VISIBLE_OF_GRADIENT * state.scaling.gradient_norm
-    )
+    unit = min(state.scaling.gradient_norm, state.relative_errors.objective_unit or math.inf)
+    visible = max(_VISIBLE_OF_MERIT * abs(merit), _VISIBLE_OF_GRADIENT * unit)
     alpha = 1.0
     for trials in range(1, _TRIALS + 1):
         wanted = _SHARE * alpha**2 * curvature

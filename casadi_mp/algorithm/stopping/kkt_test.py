@@ -139,7 +139,8 @@ class KktTest:
         if max(state.errors.violation, state.errors.residual) > _NOISE_LEVEL:
             return False
         sizes = self._sizes()
-        probe = model.point_at(nudged(model, point.x, _PROBE_LENGTH, sizes[: model.n]))
+        own_sizes = np.where(point.x, np.abs(point.x), sizes[: model.n])
+        probe = model.point_at(nudged(model, point.x, _PROBE_LENGTH, own_sizes))
         if probe.violation == math.inf or not model.differentiate(probe):
             return False
         move = probe.x - point.x
@@ -150,6 +151,6 @@ class KktTest:
             return False
         hessian = state.hessian.values(point, state.multipliers)
         before, after = [model.lagrangian_gradient(at, state.multipliers) for at in (point, probe)]
-        terms = np.abs(point.gradient) + model.hessian_times(np.abs(hessian), sizes[: model.n])
+        terms = np.abs(point.gradient) + model.hessian_times(np.abs(hessian), own_sizes)
         error = np.abs(after - before - model.hessian_times(hessian, move))
         return bool((error > _PROBE_ERROR * terms).any())

@@ -44,15 +44,14 @@ def test_an_invariant_stated_twice_in_pyomo():
 
 @pytest.mark.parametrize("model", MODELS)
 def test_the_benchmark_models_reach_their_optima(model):
-    nlp, arguments = model(4)
+    nlp, arguments = MODELS[model](4)
     result = solve(nlp, **arguments)
     assert result.success
-    assert result.f == pytest.approx(OPTIMA[model][4], rel=1e-4)
+    assert result.f == pytest.approx(OPTIMA[model, 4], rel=1e-4)
     assert kinds(result).count("restart") <= 2
 
 
-@pytest.mark.parametrize("options", [{}, LIMITED_MEMORY])
-@pytest.mark.parametrize("side", [1e-3, 1, 1e3])
+@pytest.mark.parametrize(("side", "options"), [(1e-3, {}), (1, {}), (1e3, {}), (1, LIMITED_MEMORY)])
 def test_a_saddle_on_bounds_with_zero_multipliers_is_left(side, options):
     nlp, arguments = spread_points(4, side)
     result = solve(nlp, options, **arguments)

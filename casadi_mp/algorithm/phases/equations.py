@@ -19,17 +19,15 @@ from casadi_mp.algorithm.phases.phase import Phase
 from casadi_mp.arrays import TINY, Mask, Vector
 from casadi_mp.qp.least_norm import least_norm_solver
 
-_LEAST_DAMPING = (
-    1e-12  # Singular values of a scaled Jacobian that is not square count as 0 below this.
-)
+# Singular values of a scaled Jacobian that is not square count as 0 below this.
+_LEAST_DAMPING = 1e-12
 _LONG_STEP_DAMPING = 1e-16  # The same for `long_step`.
 _MARQUARDT_DAMPINGS = 1e-2, 1.0  # Step 3 tries these multiples of the residual as its damping.
 _SHORTEST_NEWTON, _SHORTEST_MARQUARDT = 0.01, 0.1  # The interior phase beats a step with less α.
 _CONTRACTION = 0.25  # A step must shorten p, or lower the residual, by this share times α.
-_MOST_CORRECTIONS, _CORRECTION_SHARE = (
-    6,
-    0.5,
-)  # So many p̃ are added, while each is this much shorter.
+_MARQUARDT_CONTRACTION = 0.05  # The same for a Levenberg-Marquardt step, which aims at less.
+_MOST_CORRECTIONS = 6  # A full step gets at most so many corrections p̃.
+_CORRECTION_SHARE = 0.5  # Each must be shorter than this share of the one before.
 _MOST_STEPS_WITHOUT_PROGRESS = 6  # Progress is a halving of ψ or of the length of p.
 _KEPT_DISTANCE = 0.01  # A step keeps this share of the distance to a bound, or ψ if that is less.
 _MOST_PROJECTIONS = 5  # So often, the variables that pass a bound are held and p is found again.
@@ -182,7 +180,8 @@ class _NewtonSearch(Search):
 
     def _accept(self, trial: Point, alpha: float, trials: int) -> Step | None:
         model = self._state.model
-        if trial.violation == math.inf or not self._contracts(trial, 1 - _CONTRACTION * alpha):
+        share = _CONTRACTION if self._kind == "newton" else _MARQUARDT_CONTRACTION
+        if trial.violation == math.inf or not self._contracts(trial, 1 - share * alpha):
             return None
         if not model.differentiate(trial):
             return None

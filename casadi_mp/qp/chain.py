@@ -26,17 +26,26 @@ from casadi_mp.qp.program import Qp, QpSolution
 from casadi_mp.qp.scaled import ScaledQp
 from casadi_mp.qp.settings import Settings
 
+# A QP gets so many swaps, the sweeps that exchange every wrong constraint at once. Finishing from a
+# known active set gets the second number.
 _SWAPS, _FINISHING_SWAPS = 20, 3
-_LEAST_ASCENTS, _ASCENT_WORK = 10, 3e6  # about what the set-up of a general solver costs
-_SWAPS_IN_A_RUN, _ASCENTS_IN_A_RUN = 7, 2  # and the cheap ones, after a QP that they did not settle
-_MOST_CHEAP_SWEEPS, _ASCENTS_PER_CHEAP_SWEEP = 2, 3  # for finishing
-_ASCENTS_AFTER_OSQP = 10  # times the usual, where no better QP solver follows
-_WORK_PER_ENTRY = 20  # of a sweep beside its factorisation, in multiplications
-_EARLY_STEP = 1e-2  # times the size of x
-_FIRST_STIFFNESS, _STIFFNESS_GROWTH, _GREATEST_STIFFNESS = 0.1, 10.0, 1e3
-# KKT errors of an answer that the sweeps cannot finish: at which to stop looking, and to refuse it.
+# So many dual ascent sweeps follow, plus as many as cost the second value in multiplications, which
+# is about the set-up of a general solver.
+_LEAST_ASCENTS, _ASCENT_WORK = 10, 3e6
+# These replace `_SWAPS` and `_LEAST_ASCENTS` after a QP that the sweeps did not settle.
+_SWAPS_IN_A_RUN, _ASCENTS_IN_A_RUN = 7, 2
+# Where sweeps are cheap, finishing gets up to so many more swaps, and so many ascents for each.
+_MOST_CHEAP_SWEEPS, _ASCENTS_PER_CHEAP_SWEEP = 2, 3
+_ASCENTS_AFTER_OSQP = 10  # With only OSQP, finishing gets this many times the ascents, plus n.
+_WORK_PER_ENTRY = 20  # Beside its factorisation, a sweep costs so many multiplications per entry.
+_EARLY_STEP = 1e-2  # In a run of unsettled QPs, a step above this share of x's size may be inexact.
+# The weight ρ of the term ρAᵀA, which the kernel calls `stiffness`, starts at this multiple of the
+# typical curvature. It grows by the second factor up to the third value, and then H is shifted.
+_FIRST_AUGMENTATION, _AUGMENTATION_GROWTH, _GREATEST_AUGMENTATION = 0.1, 10.0, 1e3
+# An answer that the sweeps cannot finish ends the search below the first KKT error, and is refused
+# above the second.
 _GOOD_ENOUGH, _USABLE = 1e-9, 1e-5
-_FALLBACK_FACTORISATIONS = 30  # about what a general solver costs
+_FALLBACK_FACTORISATIONS = 30  # A general solver begins only if the budget has so many left.
 
 
 class BudgetExceeded(Exception):
@@ -121,7 +130,7 @@ class QpChain:
         if solution is None:
             working_set.state, kkt.precision = initial, precision
             return None
-        is_modified = solution.shift > least_shift or solution.stiffness > 0
+        is_modified = solution.shift > least_shift or solution.augmentation > 0
         if is_modified and working_set.state != nonconvex_set:
             solution = self._try_exact(solution, least_shift)
         self._multipliers, solution.meets_rows = solution.multipliers, caps is None
@@ -179,11 +188,11 @@ class QpChain:
             if outcome != NONCONVEX:
                 break
             failed = working_set.state
-            if failed == anchored or working_set.stiffness >= _GREATEST_STIFFNESS:
+            if failed == anchored or working_set.stiffness >= _GREATEST_AUGMENTATION:
                 shift = self._shifts.after(shift, self.kkt.shift_unit)
             else:
                 working_set.stiffness = max(
-                    _FIRST_STIFFNESS, _STIFFNESS_GROWTH * working_set.stiffness
+                    _FIRST_AUGMENTATION, _AUGMENTATION_GROWTH * working_set.stiffness
                 )
             outcome = self._sweep(shift)
         if outcome == SOLVED and shift > least_shift:
@@ -198,7 +207,7 @@ class QpChain:
             return self._read(least_shift)
         working_set.state, working_set.stiffness, self.kkt.precision = (
             found,
-            solution.stiffness,
+            solution.augmentation,
             precision,
         )
         working_set.factor(solution.shift)

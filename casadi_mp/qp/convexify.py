@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-MOST_SHIFTS = 40
-_FIRST, _LEAST_FIRST, _GREATEST_FIRST = 1e-3, 1e-20, 1e3  # proposals, times the typical curvature
+MOST_SHIFTS = 40  # A search for the right inertia tries at most so many shifts.
+# With no earlier shift, the first is this multiple of the typical curvature. One derived from an
+# earlier shift stays between the other two multiples.
+_FIRST, _LEAST_FIRST, _GREATEST_FIRST = 1e-3, 1e-20, 1e3
+# A shift that is too small grows by the first factor, or by the second if no QP has needed one yet.
 SHIFT_GROWTH, _GROWTH_WITHOUT_MEMORY = 4.0, 10.0
-_FASTEST_DECAY = 1e3
+_FASTEST_DECAY = 1e3  # The first proposal is at most this factor below the last QP's shift.
 
 
 class ShiftSearch:

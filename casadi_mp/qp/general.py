@@ -15,8 +15,11 @@ from casadi_mp.qp.program import Qp
 from casadi_mp.qp.scaled import Estimate, ScaledQp
 from casadi_mp.qp.settings import Settings
 
-_OSQP_BUDGET, _OSQP_BUDGET_ALONE = 100, 20_000  # iterations
-_OSQP_COST_LIMIT = 2e7  # of one sweep; above it, OSQP's set-up might take half a second unstopped
+# OSQP gets so many iterations, or the second number if no other solver follows.
+_OSQP_BUDGET, _OSQP_BUDGET_ALONE = 100, 20_000
+# OSQP is skipped if a sweep takes more multiplications, since its set-up cannot be stopped and
+# might take half a second.
+_OSQP_COST_LIMIT = 2e7
 
 
 class GeneralSolvers:

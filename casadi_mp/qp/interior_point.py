@@ -14,24 +14,31 @@ from casadi_mp._kernels import KktSystem, QpBarrier, largest
 from casadi_mp.qp.convexify import MOST_SHIFTS, ShiftSearch
 from casadi_mp.qp.scaled import Estimate, ScaledQp
 
-_MOST_ITERATIONS = 120
-_PROMISING = 1e-4  # the error at which the active set may show
-_FIRST_ANSWER, _NEXT_ANSWER = 1e-8, 1e-3  # the error of the first, and the cut for each later one
-_MARGIN = 0.1  # of the first violation, that the start keeps from each side
-_ROUGH, _SHARP = 1e-3, 1e-13  # accuracies of the linear solves
-_FRACTION = 0.9995  # of the way to the boundary
-_TRUSTED_LENGTH = 0.1  # of the predictor; the corrector relies less on a shorter one
-_PROXIMAL = 1e-6  # times the typical curvature: cures rounding, and leaves the QP as it is
-_DISTURBANCE = 0.1  # the product that a new shift calls for, per imbalance; and the share to keep
+_MOST_ITERATIONS = 120  # One run takes at most so many iterations.
+_PROMISING = 1e-4  # Only an iterate with a smaller error may show the active set, and is offered.
+# The first answer is offered at this error, and each later one when the error falls by this factor.
+_FIRST_ANSWER, _NEXT_ANSWER = 1e-8, 1e-3
+_MARGIN = 0.1  # The start keeps this share of max(1, its violation) from each side.
+# The linear solves aim at the first relative error, and at the second once the residuals stagnate.
+_LOOSE_ACCURACY, _TIGHT_ACCURACY = 1e-3, 1e-13
+_FRACTION = 0.9995  # A step goes at most this share of the way to the boundary.
+_TRUSTED_LENGTH = 0.1  # A shorter predictor scales down Mehrotra's second-order term.
+_PROXIMAL = 1e-6  # A proximal term of this share of the typical curvature cures rounding.
+# A new shift calls for products of this share of the dual residual times the margin. The iterate is
+# centred again if its products are below this share of that.
+_RECENTRING_SHARE = 0.1
+# A run ends if its error leaves this range, or if its mean product falls below the third value.
 _LEAST_ERROR, _GREATEST_ERROR, _LEAST_PRODUCT = 1e-15, 1e30, 1e-18
 # Below this product, an error that so many steps do not halve is that of the linear solves.
-_SPENT_PRODUCT, _SPENT_STEPS = 1e-11, 3
-_JAM_STEPS, _JAM_LENGTH = 10, 0.2  # so many steps together are shorter than this in a jam
-# Signs that the QP is infeasible, or nearly: short steps while the products grow, or a residual
-# that stays.
+_TINY_PRODUCT, _STAGNANT_STEPS = 1e-11, 3
+_JAM_STEPS, _JAM_LENGTH = 10, 0.2  # A run has jammed if so many steps sum to less than this length.
+# The QP seems infeasible if so many steps sum to less than this length while the products grow.
 _SHORT_STEPS, _SHORT_LENGTH = 8, 0.8
+# It also does if so many steps fail to halve an infeasibility that exceeds both this share of its
+# first value and the third value.
 _STAY_STEPS, _STAY_SHARE_OF_FIRST, _LEAST_TO_STAY = 15, 1e-3, 1e-6
-# A step this long should cut the residuals, unless they are nothing beside these.
+# A step this long should cut the residuals, unless they are below the second value or the third
+# share of the mean product.
 _LONG_STEP, _NEGLIGIBLE_RESIDUAL, _SHARE_OF_PRODUCT = 0.3, 3e-9, 1e-2
 
 
@@ -46,7 +53,7 @@ class InteriorPoint:
         self._margin = _MARGIN * max(1.0, barrier.initial_violation)
         self._first_product = self._margin * max(1.0, largest(qp.gradient))
         barrier.centre(self._margin, self._first_product)
-        self._proximal, self._accuracy = 0.0, _ROUGH
+        self._proximal, self._accuracy = 0.0, _LOOSE_ACCURACY
         self.jammed = False  # whether steps dwindled with no sign that the QP is infeasible
         self._lengths: list[float] = []  # of the steps since the last centring
         self._infeasibilities: list[float] = []  # before each of them
@@ -59,7 +66,7 @@ class InteriorPoint:
         for _ in range(_MOST_ITERATIONS):
             self._poll()
             barrier.measure(self._qp.shift)
-            self._sharpen_if_stagnant()
+            self._tighten_if_stagnant()
             finished = self._is_finished()
             if barrier.error < least_error:
                 best, least_error = self._estimate(), barrier.error
@@ -81,8 +88,8 @@ class InteriorPoint:
         error, product, steps = barrier.error, barrier.product, len(lengths)
         if not _LEAST_ERROR < error < _GREATEST_ERROR or 0 < product < _LEAST_PRODUCT:
             return True
-        is_spent = product < _SPENT_PRODUCT and steps >= _SPENT_STEPS
-        if is_spent and error > self._errors[-_SPENT_STEPS] / 2:
+        is_tiny = product < _TINY_PRODUCT and steps >= _STAGNANT_STEPS
+        if is_tiny and error > self._errors[-_STAGNANT_STEPS] / 2:
             return True
         if steps >= _JAM_STEPS and sum(lengths[-_JAM_STEPS:]) < _JAM_LENGTH:
             self.jammed = product <= self._first_product or barrier.elastic_sides > 0
@@ -98,7 +105,7 @@ class InteriorPoint:
             past[-_STAY_STEPS] / 2, _STAY_SHARE_OF_FIRST * past[0], _LEAST_TO_STAY
         )
 
-    def _sharpen_if_stagnant(self) -> None:
+    def _tighten_if_stagnant(self) -> None:
         """A long step that leaves a residual shows that the linear solves are too rough."""
         if not self._lengths:
             return
@@ -109,9 +116,9 @@ class InteriorPoint:
             max(least, barrier.product, share * self._errors[-1]) < barrier.error
         )
         if length > _LONG_STEP and is_stagnant and barrier.infeasibility < _PROMISING:
-            if self._accuracy == _SHARP:
+            if self._accuracy == _TIGHT_ACCURACY:
                 self._kkt.raise_precision()
-            self._accuracy = _SHARP
+            self._accuracy = _TIGHT_ACCURACY
 
     def _factor(self) -> bool:
         qp, unit = self._qp, self._kkt.shift_unit
@@ -131,10 +138,10 @@ class InteriorPoint:
         """A new shift moves the solution, which an iterate near the boundary cannot follow."""
         barrier = self._barrier
         barrier.measure(self._qp.shift)
-        disturbance = _DISTURBANCE * barrier.imbalance * self._margin
-        if barrier.product >= _DISTURBANCE * disturbance:
+        wanted_product = _RECENTRING_SHARE * barrier.imbalance * self._margin
+        if barrier.product >= _RECENTRING_SHARE * wanted_product:
             return False
-        barrier.centre(self._margin, disturbance)
+        barrier.centre(self._margin, wanted_product)
         self._lengths.clear()
         self._infeasibilities.clear()
         self._errors.clear()

@@ -18,12 +18,14 @@ from casadi_mp.diversion import diverted
 from casadi_mp.qp.scaled import Estimate, ScaledQp
 from casadi_mp.qp.slack_form import Constraints, SlackForm
 
-OSQP_INFINITY = 1e30
-_SLICE_WORK = 1e7  # nonzeros times iterations between two looks at the clock
-_SHORTEST_SLICE, _LONGEST_SLICE = 10, 1000  # iterations
+OSQP_INFINITY = 1e30  # OSQP takes a bound of this size as infinite.
+_SLICE_WORK = 1e7  # The clock is read each time that nonzeros times iterations reach this.
+_SHORTEST_SLICE, _LONGEST_SLICE = 10, 1000  # These bound the iterations between two readings.
+# OSQP's tolerance starts at the first value, and falls by the second factor after each answer while
+# it stays above the third.
 _FIRST_TOLERANCE, _TOLERANCE_CUT, _LEAST_TOLERANCE = 1e-3, 1e-2, 1e-10
-_RHO_INTERVAL = 25  # iterations; adapting ρ by the clock would not be repeatable
-_LARGEST_CURVATURE = 1e6
+_RHO_INTERVAL = 25  # OSQP adapts ρ every so many iterations; the clock is not repeatable.
+_LARGEST_CURVATURE = 1e6  # OSQP is skipped if an entry of the scaled H reaches this.
 _SIGNAL_HANDLER = threading.RLock()
 # A fork waits for OSQP to return, or the child would keep the lock and OSQP's handler for ever.
 os.register_at_fork(

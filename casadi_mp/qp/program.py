@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from casadi_mp.arrays import Vector
 
-FULL_ACCURACY = 1e-11
+FULL_ACCURACY = 1e-11  # No QP asks its linear solves for a smaller relative error.
 
 
 class Qp:
@@ -36,16 +36,17 @@ class Qp:
 class QpSolution:
     """A KKT point of the convexified QP. A multiplier is positive at an upper bound.
 
-    `stiffness` is that of the springs that tied released constraints to their bounds, if any.
+    `augmentation` is the weight ρ of the term ρAᵀA that was added to H, or 0. A holds the
+    constraints of the first working set.
     """
 
     def __init__(
-        self, step: Vector, multipliers: Vector, shift: float, stiffness: float = 0.0
+        self, step: Vector, multipliers: Vector, shift: float, augmentation: float = 0.0
     ) -> None:
-        self.step, self.multipliers, self.shift, self.stiffness = (
+        self.step, self.multipliers, self.shift, self.augmentation = (
             step,
             multipliers,
             shift,
-            stiffness,
+            augmentation,
         )
         self.meets_rows = False  # whether no constraint was elastic

@@ -10,7 +10,7 @@ from scipy.sparse import csc_matrix
 from casadi_mp.arrays import Pattern, Vector
 from casadi_mp.qp.program import Qp, QpSolution
 
-_SMALLEST_TO_MAGNIFY = 1e-100
+_SMALLEST_TO_MAGNIFY = 1e-100  # A QP whose data are all smaller is not scaled up.
 
 
 def as_matrix(pattern: Pattern) -> csc_matrix:

@@ -58,7 +58,7 @@ class Problem:
         return Qp(hessian, self.gradient, jacobian, origin, self.lower, self.upper, metric)
 
     def penalty_terms(self, solution):
-        """Stiffness ties each inequality of the first working set to its bound."""
+        """The augmentation ties each inequality of the first working set to its bound."""
         kkt, n, scale = self.chain.kkt, len(self.gradient), np.empty(len(self.lower))
         kkt.read_scale(scale)
         scale[:n] = 1 / scale[:n]
@@ -66,7 +66,7 @@ class Problem:
         rest = np.select(
             [self.first_set == -1, self.first_set == 1], [self.lower, self.upper], values
         )
-        return solution.stiffness * kkt.curvature * scale**2 * (values - rest)
+        return solution.augmentation * kkt.curvature * scale**2 * (values - rest)
 
     def assert_solves(self, solution, caps=np.inf):
         step, multipliers = solution.step, solution.multipliers
@@ -152,7 +152,7 @@ def test_an_indefinite_hessian_is_left_alone_where_the_constraints_make_it_conve
     problem.jacobian = np.array([[0.1, 1.0]])
     problem.lower, problem.upper = np.array([-9.0, -9, 0]), np.array([9.0, 9, 0])
     solution = problem.solve()
-    assert solution.shift == solution.stiffness == 0
+    assert solution.shift == solution.augmentation == 0
     np.testing.assert_allclose(solution.step, np.array([1, -0.1]) * 1.1 / 0.95)
     problem.hessian[0, 0] = -1
     assert problem.solve(convexify=False) is None

@@ -10,8 +10,9 @@ from casadi_mp.algorithm.iterate.model import Point
 from casadi_mp.algorithm.iterate.state import INTERIOR, State, Step
 from casadi_mp.arrays import Vector
 
-# A linear term of this weight keeps the logarithm of a lone bound from pushing x for ever.
-_LINEAR_DAMPING = 1e-5  # κ_d of Wächter and Biegler (2006)
+# A linear term of this weight keeps the logarithm of a lone bound from pushing x for ever. It is
+# κ_d of Wächter and Biegler (2006).
+_LINEAR_DAMPING = 1e-5
 # Bounds are relaxed by this times μ, so that a model whose rows pin a variable to its bound has an
 # interior too. The model is still evaluated inside the true bounds.
 _RELAXATION = 1e-6

@@ -14,20 +14,22 @@ from casadi_mp.algorithm.safeguards.guarded_search import LONG_STEP
 from casadi_mp.arrays import Vector
 from casadi_mp.qp.convexify import MOST_SHIFTS
 
-# The inertia correction of Wächter and Biegler (2006): the first shift in units of f, its growth
-# the first time and later, and its decay from one iterate to the next.
+# The inertia correction of Wächter and Biegler (2006) starts from this shift, in units of f. The
+# other factors are its growth the first time and later, and its decay between iterates.
 _FIRST_SHIFT, _FIRST_GROWTH, _GROWTH, _DECAY = 1e-4, 100.0, 8.0, 3.0
-# The accuracy asked of a linear solve, and the error that calls for more precision. Where rows are
+# A linear solve aims at the first error, and gets more precision above the second. Where rows are
 # dependent and not elastic, the regularisation behind that error keeps the multipliers small.
 _USUAL_ACCURACY = 1e-8, 1e-2
+# These pairs apply instead once whole steps stop halving the error.
 _ACCURACY_IF_STAGNANT, _ACCURACY_IF_STAGNANT_AND_ELASTIC = (1e-8, 1e-7), (1e-13, 1e-11)
 # A Newton step may leave this share of the violation in the linearised rows, and the second value
 # for each unit of its length.
 _UNMET_SHARE, _UNMET_PER_LENGTH = 0.1, 1e-5
 _FRACTION_TO_BOUNDARY = 0.99  # A step goes at most this far towards a bound while μ is large.
-# Gondzio's corrector is tried below this step length. It aims at that times the second value plus
-# the third, and at products within the fourth factor of μ. It is kept if it gains the fifth factor.
+# The centrality corrector of Gondzio (1996) is tried if the step length is below the first value.
+# It aims at that length times the second value, plus the third.
 _CENTRED_BELOW, _CENTRING_STRETCH, _CENTRING_REACH = 0.7, 1.5, 0.3
+# It aims at products within the first factor of μ, and is kept if the step gains the second.
 _CENTRING_SPREAD, _CENTRING_GAIN = 10.0, 1.1
 _RUNAWAY = 1e4  # H is shifted if f alone makes p this many times as long as x.
 # In the elastic problem, a search that cuts α below this sets a trust radius: the second value

@@ -8,12 +8,14 @@ from casadi_mp.algorithm.paper.arc import ArmijoSearch
 from casadi_mp.algorithm.paper.newton_step import NewtonStep
 from casadi_mp.qp.chain import BudgetExceeded
 
-_FIRST_LEVEL, _LEVEL_CUT = 1e-4, 1e-3  # μ for the first attempt, and its factor until the next
-_MOST_ATTEMPTS = 3
-# A side is in doubt if its gap and multiplier are within this factor. So many are allowed.
-_DOUBT, _MOST_IN_DOUBT = 100.0, 2
-_FACTORISATIONS = 3  # for each step
-_CONTRACTION = 0.1  # of the KKT error, in each step after the first
+# The first attempt waits for this μ, in units of f, and later ones for a fall by this factor.
+_FIRST_LEVEL, _LEVEL_CUT = 1e-4, 1e-3
+_MOST_ATTEMPTS = 3  # An interior phase tries the crossover at most so many times.
+# An attempt waits until at most the second number of sides have a scaled gap and multiplier within
+# the first factor of each other.
+_AMBIGUOUS_RATIO, _MOST_AMBIGUOUS = 100.0, 2
+_FACTORISATIONS = 3  # Each step may take so many factorisations.
+_CONTRACTION = 0.1  # Each step after the first must cut the KKT error to this share.
 
 
 class Crossover:
@@ -43,7 +45,10 @@ class Crossover:
         if not (self._attempts_left and problem.kernel.side_count and problem.level <= self._level):
             return False
         is_settled = last.kind == "barrier" and last.alpha == 1 and not last.shift
-        return is_settled and problem.kernel.sides_in_doubt(problem.unit, _DOUBT) <= _MOST_IN_DOUBT
+        return (
+            is_settled
+            and problem.kernel.sides_in_doubt(problem.unit, _AMBIGUOUS_RATIO) <= _MOST_AMBIGUOUS
+        )
 
     def _begin(self) -> Step | None:
         self._attempts_left -= 1

@@ -15,11 +15,13 @@ from casadi_mp.algorithm.safeguards import degeneracy
 _DEGENERATE_ITERATES, NEARLY_FEASIBLE, _SHARE_IF_INFEASIBLE = 6.0, 1e-2, 0.15
 _GOOD_STEP = 0.5  # Huge multipliers do no harm while unshifted steps have at least this α.
 _LARGE_MULTIPLIER = 100.0  # A vanishing gradient matters where a multiplier exceeds this × ‖∇f‖₁.
-# The phase crawls after so many steps without halving ψ that are shorter, or are restoration.
+# The problem turns elastic if ψ does not halve within so many poor steps, which are those of
+# restoration and those with an α below the second value.
 _MOST_POOR_STEPS, _POOR_STEP = 25, 0.05
-# The first c, in units of ‖∇f‖₁. A low one lets x change its mind about a complementarity.
+# The first c is one of these multiples of ‖∇f‖₁. The low one lets x switch to the other branch of a
+# complementarity.
 _LOW_PENALTY, _HIGH_PENALTY = 10.0, 1e3
-_LEVEL_IF_DEGENERATE, _LEVEL_IF_CRAWLING = 1e-3, 0.1  # The least first μ, in units of f.
+_LEVEL_IF_DEGENERATE, _LEVEL_IF_SLOW = 1e-3, 0.1  # μ starts at least this high, in units of f.
 
 
 class ElasticEntry:
@@ -44,7 +46,7 @@ class ElasticEntry:
             is_near = problem.violation < NEARLY_FEASIBLE
             self._degenerate_iterates += 1.0 if is_near else _SHARE_IF_INFEASIBLE
 
-    def forgive_poor_steps(self) -> None:
+    def reset_poor_steps(self) -> None:
         self._poor_steps = 0
 
     def on_evidence(self) -> ElasticPenalty | None:
@@ -55,7 +57,7 @@ class ElasticEntry:
             return None
         penalty = _LOW_PENALTY * degeneracy.multiplier_unit(state)
         level = centred_level(state, problem, penalty * state.point.violation)
-        return self.enter(penalty, max(_LEVEL_IF_CRAWLING, level))
+        return self.enter(penalty, max(_LEVEL_IF_SLOW, level))
 
     def for_degenerate_rows(self) -> ElasticPenalty:
         unit = degeneracy.multiplier_unit(self._state)

@@ -14,16 +14,16 @@ from casadi_mp.arrays import Vector
 
 Entry = tuple[BarrierProblem, Step]
 
-# How far the start is moved inside its bounds, and the first μ in units of the objective.
+# A cold start moves off a bound by this share of its size or range, and has this μ in units of f.
 _PUSH, _LEVEL = 5e-2, 0.1
-_GENTLE_PUSH = 5e-3  # a start just off its bound, such as a time step, is meant to be there
-_CENTRAL_PUSH, _CENTRAL_LEVEL = 0.2, 10.0
-_SYMMETRY_BREAKING = 1e-2  # the size of the uneven nudge that a central start gets
-_LINKING = 5.0  # a linking variable is in so many times the mean number of rows
-_LIFT = 10.0  # of its distance from its lower bound, or of its scale
-_NEAR = 1e-3  # the scaled KKT error below which the iterate is worth keeping
-_NEAR_STATIONARITY = 0.5  # and its error beside the terms of ∇L, which a tiny x cannot hide
-_LEAST_WARM_LEVEL = 1e-9
+_GENTLE_PUSH = 5e-3  # A start just off its bound, such as a time step, gets only this push.
+_CENTRAL_PUSH, _CENTRAL_LEVEL = 0.2, 10.0  # A central start has this push and this μ instead.
+_SYMMETRY_BREAKING = 1e-2  # A central start moves each variable unevenly, by up to this share.
+_LINKING = 5.0  # A linking variable is in more than this many times the mean number of rows.
+_LIFT = 10.0  # A central start multiplies a linking variable's lower gap, or its scale, by this.
+_NEAR = 1e-3  # An iterate is near a solution if its scaled KKT error is below this.
+_NEAR_STATIONARITY = 0.5  # ∇L must also be below this share of its terms, however tiny x is.
+_LEAST_WARM_LEVEL = 1e-9  # A warm start has at least this μ, in units of f.
 
 
 def cold(state: State, start: Point) -> Entry | None:

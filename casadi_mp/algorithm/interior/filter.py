@@ -7,14 +7,16 @@ from __future__ import annotations
 
 import math
 
-_MARGIN = 1e-5  # share of ψ by which a step must lower ψ
-_MERIT_MARGIN = 1e-8  # or else the merit, in units of the objective
-_ARMIJO = 1e-8
-_CEILING, _NEARLY_FEASIBLE = 100.0, 1e-4  # times ψ at the start, or 1
-_LATER_CEILING = 10.0
-# The exponents in the test of whether a step is meant for the merit.
+# The equation numbers here are those of Wächter and Biegler (2006).
+_MARGIN = 1e-5  # A step must lower ψ by this share (18).
+_MERIT_MARGIN = 1e-8  # Or it must lower the merit by this multiple of ψ, in units of f (18).
+_ARMIJO = 1e-8  # A step meant for the merit must gain this share of the predicted fall (20).
+# ψ must stay below the first multiple of max(1, initial ψ) (21), and is small below the second.
+_CEILING, _NEARLY_FEASIBLE = 100.0, 1e-4
+_LATER_CEILING = 10.0  # When μ falls, the ceiling drops to this multiple of max(1, ψ).
+# These are the exponents of the switching rule (19).
 _DERIVATIVE_POWER, _VIOLATION_POWER = 2.3, 1.1
-_LARGEST_DERIVATIVE = 1e100  # keeps that power finite
+_LARGEST_DERIVATIVE = 1e100  # The derivative is capped at this, so that its power stays finite.
 
 
 class Filter:

@@ -13,14 +13,14 @@ from casadi_mp.algorithm.paper.arc import Search
 from casadi_mp.algorithm.paper.direction import ROUNDING_MARGIN
 from casadi_mp.arrays import EPSILON, Vector
 
-_MOST_CORRECTIONS = 3
-_CORRECTION_ACCURACY = 1e-5
-_CORRECTION_GAIN = 0.99  # of ψ, for a further correction
-_LONGEST_BEND = 1.0  # α²‖p̃‖ over α‖p‖, beyond which backtracking follows the line instead
-_WILD_IMBALANCE = 3.0  # new multipliers that make ∇L this much larger than it need be are tempered
-_TEMPERED_ABOVE = 1e-3  # step length, relative to x; after shorter steps Newton's are trusted
+_MOST_CORRECTIONS = 3  # A refused first trial gets at most so many second-order corrections p̃.
+_CORRECTION_ACCURACY = 1e-5  # Their linear solves are refined to this relative error.
+_CORRECTION_GAIN = 0.99  # They go on while each cuts ψ to this share (IPOPT's `kappa_soc`).
+_LONGEST_CORRECTION = 1.0  # The search follows the line if α²‖p̃‖ exceeds this multiple of α‖p‖.
+_DUAL_RESIDUAL_RATIO = 3.0  # The equalities' multiplier step is cut if that divides ‖∇L‖ by this.
+_DUAL_DAMPING_ABOVE = 1e-3  # That is tried only after a step above this share of the size of x.
 _LONGEST_DUAL_STEP = 3.0  # The multipliers of elastic rows take at most this many times α.
-_NEGLIGIBLE = 1e-14  # a step length, relative to x, that the filter cannot judge
+_NEGLIGIBLE = 1e-14  # The filter cannot judge a step below this share of the size of x.
 
 
 class FilterSearch(Search):
@@ -55,7 +55,7 @@ class FilterSearch(Search):
             violation = self._judged[0]
             kernel.bend(trial.values, alpha, _CORRECTION_ACCURACY)
             kernel.read_correction(self._correction)
-            if not alpha * residuals.length(self._correction) <= _LONGEST_BEND * self._length:
+            if not alpha * residuals.length(self._correction) <= _LONGEST_CORRECTION * self._length:
                 break
             alpha = min(alpha, kernel.reach(self._fraction)[0])
             trial = self._at(alpha) or self._state.point
@@ -63,7 +63,9 @@ class FilterSearch(Search):
                 return alpha, trial
             if not self._judged[0] < _CORRECTION_GAIN * violation:
                 break
-        bends_little = alpha * residuals.length(self._correction) <= _LONGEST_BEND * self._length
+        bends_little = (
+            alpha * residuals.length(self._correction) <= _LONGEST_CORRECTION * self._length
+        )
         if bends_little and self._judged[0] < straight_violation and 2 * alpha > straight_alpha:
             return alpha, trial
         kernel.straighten()
@@ -103,9 +105,9 @@ class FilterSearch(Search):
         if problem.kernel.is_elastic:
             dual_length = min(dual_length, _LONGEST_DUAL_STEP * alpha)
         problem.accept(self._judged, alpha, dual_length)
-        if alpha * self._length > _TEMPERED_ABOVE * state.size:
+        if alpha * self._length > _DUAL_DAMPING_ABOVE * state.size:
             problem.kernel.temper_multipliers(
-                trial.gradient, trial.jacobian, alpha, _WILD_IMBALANCE
+                trial.gradient, trial.jacobian, alpha, _DUAL_RESIDUAL_RATIO
             )
         step = problem.step_to("barrier", trial)
         step.alpha, step.length, step.trials = alpha, self._length, trials

@@ -21,22 +21,28 @@ from casadi_mp.algorithm.safeguards.curvature_step import negative_curvature
 from casadi_mp.arrays import Vector
 from casadi_mp.qp.convexify import MOST_SHIFTS
 
-# The barrier's share of R. It is cut whenever the step gains less; past the least, R is stationary.
+# The barrier first weighs this share of R. The share is cut by the second factor whenever a step
+# promises less, and R is stationary once it is below the third value.
 _FIRST_SHARE, _SHARE_CUT, _LEAST_SHARE = 0.1, 0.1, 1e-5
-_FLAT = 1e-2  # the share of R that a step of the size of x may promise there
+_FLAT = 1e-2  # The share is cut only if a step of the size of x promises less than this share of R.
+# The damping has this first and this least value. It is divided by the third after a step without
+# backtracking, and otherwise doubles with each cut of α, up to the fourth factor.
 _FIRST_DAMPING, _LEAST_DAMPING, _DAMPING_DECAY, _MOST_DAMPING_GROWTH = 1e-4, 1e-12, 5.0, 100.0
-_CONVEXIFYING_GROWTH = 8.0
-_SLOW = 0.8  # a step that leaves this share of R calls for the exact Hessian
+_CONVEXIFYING_GROWTH = 8.0  # The damping grows by this factor until the inertia is right.
+_SLOW = 0.8  # After a step that leaves more than this share of R, the exact Hessian is used.
+# A step must gain this share of the predicted fall, with at least this α.
 _ARMIJO, _SHORTEST = 0.1, 1e-9
+# A linear solve aims at the first error, and gets more precision above the second.
 _ACCURACY, _POOR_SOLVE = 1e-8, 1e-7
-# The share of ψ that must be left before Step 2 resumes; and where there is no objective to serve.
+# Step 2 may resume once ψ has fallen to the first share, or to the second if there is no objective.
 _ENOUGH, _ENOUGH_WITHOUT_OBJECTIVE = 0.5, 1e-3
-# The least gap of a row then: per mean violation, and at most.
+# A row's scaled gap is then at least this share of the RMS violation, capped at the second value.
 _ROW_PUSH, _MOST_ROW_PUSH = 0.1, 1e-2
-# The share of R at which Step 2 resumes whatever the filter says: at once, and after many steps.
+# Step 2 resumes whatever the filter says once R has fallen to the first share, or to the second
+# after so many steps.
 _NEARLY_ALL, _SOME, _MANY_STEPS = 1e-8, 0.8, 15
 _SAME_F = 1e-3  # Two ends of restoration are the same place if f differs by less than this share.
-_MOST_SADDLES = 5
+_MOST_SADDLES = 5  # One restoration leaves at most so many saddle points of R.
 
 
 class Restoration:

@@ -10,10 +10,10 @@ from casadi_mp.algorithm.iterate.model import Point
 from casadi_mp.algorithm.iterate.state import State
 from casadi_mp.arrays import Vector
 
-FRACTION = 0.99  # of the way to the boundary
-_PULL = 1e-2  # towards a lone bound
-_LEAST_GAP = 1e-15  # of a variable, in its scale
-_ONLY_STEEP_ROWS_LEFT = 1e-5  # below this ψ no row weighs less than in the KKT test
+FRACTION = 0.99  # A step goes at most this share of the way to a bound.
+_LINEAR_DAMPING = 1e-2  # A linear term of this weight keeps a lone bound from pushing x for ever.
+_LEAST_GAP = 1e-15  # Each gap is widened by this share of the variable's scale plus |bound|.
+_NEARLY_SOLVED = 1e-5  # Below this ψ, no row weighs less than it does in the KKT test.
 
 
 class SquaredViolation:
@@ -22,7 +22,7 @@ class SquaredViolation:
     def __init__(self, state: State, floors: Vector | None) -> None:
         model, n = state.model, state.model.n
         self._model, self._weights = model, state.scaling.weights.copy()
-        if state.point.violation < _ONLY_STEEP_ROWS_LEFT:
+        if state.point.violation < _NEARLY_SOLVED:
             self._weights[n:] = np.maximum(self._weights[n:], 1.0)
         self._equal = model.lower == model.upper
         self._lower = model.lower[:n] if floors is None else floors
@@ -31,7 +31,7 @@ class SquaredViolation:
         self._index, self._bound = sides % n, bounds[sides]
         self._sign = np.where(sides < n, -1.0, 1.0)
         is_alone = np.isinf(model.upper - model.lower)[self._index]
-        self._pull = _PULL * is_alone * self._weights[self._index]
+        self._linear_damping = _LINEAR_DAMPING * is_alone * self._weights[self._index]
         self._least_gap = _LEAST_GAP * (1 / self._weights[self._index] + np.abs(self._bound))
         self.mu = math.inf
 
@@ -67,18 +67,20 @@ class SquaredViolation:
 
     def value(self, point: Point) -> float:
         gaps = self.gaps(point)
-        return self.squares(point) + self.mu * float(self._pull @ gaps - np.log(gaps).sum())
+        return self.squares(point) + self.mu * float(
+            self._linear_damping @ gaps - np.log(gaps).sum()
+        )
 
     def negative_barrier_gradient(self, gaps: Vector) -> Vector:
-        return self._by_variable(self._sign * self.mu * (self._pull - 1 / gaps))
+        return self._by_variable(self._sign * self.mu * (self._linear_damping - 1 / gaps))
 
-    def dual_regularisation(self, point: Point, stiffness: Vector) -> Vector:
-        """Stacked. `stiffness` is that of each side of a variable."""
+    def dual_regularisation(self, point: Point, curvature: Vector) -> Vector:
+        """Stacked. `curvature` is the barrier's, for each side of a variable."""
         n = self._model.n
         dual_regularisation = np.where(
             self._equal | (self.excess(point) != 0), self._weights**-2, np.inf
         )
-        dual_regularisation[:n] = np.where(self._equal[:n], 0.0, 1 / self._by_variable(stiffness))
+        dual_regularisation[:n] = np.where(self._equal[:n], 0.0, 1 / self._by_variable(curvature))
         return dual_regularisation
 
     def _by_variable(self, of_sides: Vector) -> Vector:

@@ -12,10 +12,11 @@ from casadi_mp.algorithm.iterate.scaling import Scaling
 from casadi_mp.arrays import Pattern, Vector
 from casadi_mp.options.declaration import Options
 
-LARGEST_DENSE = 2000
-_OVERWHELMING = 1e12
-_SHORTEST_DIFFERENCE, _LONGEST_DIFFERENCE = 1e-8, 1e-6  # Δ of (5.2) can be 0, so it has a floor
-_LEAST_CURVATURE = 0.2  # the share of its curvature along a step that a damped update leaves H
+LARGEST_DENSE = 2000  # The dense approximations of H take at most so many variables.
+_MULTIPLIER_SCALE = 1e12  # `of_rows` scales the multipliers to this multiple of ‖∇f‖, to hide ∇²f.
+# These bound the difference step Δ of (5.2), which could otherwise be 0.
+_SHORTEST_DIFFERENCE, _LONGEST_DIFFERENCE = 1e-8, 1e-6
+_LEAST_CURVATURE = 0.2  # Powell's damping keeps at least this share of H's curvature along a step.
 
 
 class Hessian:
@@ -33,7 +34,7 @@ class Hessian:
     def of_rows(self, point: Point, multipliers: Vector, scaling: Scaling) -> Vector:
         """The rows' part of an exact H. The oracle cannot leave f out, so f is outweighed."""
         price = largest(multipliers / scaling.weights)
-        factor = _OVERWHELMING * scaling.gradient_norm / price if price else 1.0
+        factor = _MULTIPLIER_SCALE * scaling.gradient_norm / price if price else 1.0
         return self.values(point, factor * multipliers) / factor
 
 

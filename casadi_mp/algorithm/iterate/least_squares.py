@@ -7,7 +7,7 @@ import numpy as np
 from casadi_mp._kernels import KktSystem
 from casadi_mp.arrays import Vector
 
-_ACCURACY = 1e-10
+_ACCURACY = 1e-10  # The linear solves are refined to this relative error.
 
 
 class LeastSquares:

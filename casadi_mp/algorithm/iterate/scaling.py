@@ -9,8 +9,7 @@ from casadi_mp.algorithm.iterate.model import Model, Point
 from casadi_mp.arrays import Vector
 from casadi_mp.options.declaration import Options
 
-# A gradient norm that has fallen by this factor was no guide to the objective's units.
-_WILD_START = 1e-8
+_GRADIENT_DROP = 1e-8  # The unit of f is cut to this share once ‖∇f‖ has fallen below that.
 
 
 class Scaling:
@@ -52,8 +51,8 @@ class Scaling:
     def renew(self, point: Point) -> None:
         self.measure(point)
         norm = self._residuals.gradient_norm(point.gradient)
-        if 0 < norm < _WILD_START * self.gradient_norm:
-            self.gradient_norm *= _WILD_START
+        if 0 < norm < _GRADIENT_DROP * self.gradient_norm:
+            self.gradient_norm *= _GRADIENT_DROP
 
     def restart(self, point: Point) -> None:
         self._kernel.restart(self.given)

@@ -10,7 +10,7 @@ from casadi_mp.algorithm.iterate.model import Model, Point
 from casadi_mp.algorithm.problem import Names
 from casadi_mp.arrays import Vector
 
-_NUDGE = 1e-2  # of its size, for a start at which the model is undefined
+_NUDGE = 1e-2  # A start at which the model is undefined is moved by up to this share of its size.
 
 
 def nudged(model: Model, x: Vector, size: float, units: Vector | float) -> Vector:

@@ -15,9 +15,10 @@ from casadi_mp.qp.chain import QpChain
 
 MeasuredErrors = tuple[float, float, float, float, float, float, float, float, int]
 ACTIVE_SET, INTERIOR = "active-set", "interior"
-_ROWS_PER_VIOLATION = 10  # ψ may reach the size of x for each so many rows
-_RESCALE_EVERY, _LAST_RESCALE = 10, 1000  # iterations
-_OUTGROWN = 1e3  # a scaled size of x at which the scales are renewed at once
+_ROWS_PER_VIOLATION = 10  # The ceiling on ψ allows the size of x for each so many rows.
+# The scales are renewed every so many iterations, until the iteration given second.
+_RESCALE_EVERY, _LAST_RESCALE = 10, 1000
+_RESCALE_ABOVE = 1e3  # They are renewed at once if the scaled size of x exceeds this.
 
 
 class KktErrors:
@@ -99,7 +100,7 @@ class State:
             self.hessian.update(self.point, step.point, self.multipliers, step.multipliers)
         self.iteration += 1
         rescale = (
-            (self.iteration % _RESCALE_EVERY == 0 or self.size > _OUTGROWN)
+            (self.iteration % _RESCALE_EVERY == 0 or self.size > _RESCALE_ABOVE)
             and self.iteration <= _LAST_RESCALE
             and self.scaling.is_automatic
             and step.ending is None

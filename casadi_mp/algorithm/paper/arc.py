@@ -10,8 +10,8 @@ from casadi_mp.algorithm.paper.correction import correction
 from casadi_mp.algorithm.paper.direction import Direction
 from casadi_mp.arrays import Vector
 
-BETA = 0.5
-_MOST_TRIALS = 60
+BETA = 0.5  # Backtracking multiplies α by this, the β of (2.37) and (2.38).
+_MOST_TRIALS = 60  # A search fails after so many trial points.
 
 
 class Search:

@@ -7,9 +7,10 @@ from casadi_mp.arrays import EPSILON
 from casadi_mp.qp.convexify import SHIFT_GROWTH
 from casadi_mp.qp.program import QpSolution
 
-ROUNDING_MARGIN = 10.0  # times the estimated rounding error, below which a change means nothing
-_CONSISTENT_SHARE, _CONSISTENT_FLOOR = 1e-6, 1e-12  # of ψ that the linearised rows may keep
-_NO_LENGTH = 1e-100
+ROUNDING_MARGIN = 10.0  # A change below this multiple of the estimated rounding error is noise.
+# The linearised rows are consistent if p leaves at most this share of ψ, plus the second value.
+_CONSISTENT_SHARE, _CONSISTENT_FLOOR = 1e-6, 1e-12
+_NO_LENGTH = 1e-100  # A shorter p counts as zero, and so passes the test of descent.
 
 
 class Direction:

@@ -11,8 +11,8 @@ from casadi_mp.algorithm.paper.first_order_program import MaxNormProgram, SumNor
 from casadi_mp.algorithm.paper.multipliers import printed_estimate
 from casadi_mp.arrays import Vector
 
-SUFFICIENT_DECREASE = 1 / 4  # of (2.38)
-_SHORTEST_LESSON = 1e-3  # η follows α, but grows by no more than the inverse of this
+SUFFICIENT_DECREASE = 1 / 4  # γ must fall by this share of α|θ|, as in (2.38).
+_LEAST_ETA_DIVISOR = 1e-3  # After a short step, η of (3.1) is divided by max(α, this).
 
 
 class FirstOrderStep:
@@ -40,7 +40,7 @@ class FirstOrderStep:
             return None
         step = self._search(state, "first-order", direction, SUFFICIENT_DECREASE).run()
         if step is not None and state.options.line_search == "safeguarded":
-            self._eta /= 2 if step.alpha == 1 else max(step.alpha, _SHORTEST_LESSON)
+            self._eta /= 2 if step.alpha == 1 else max(step.alpha, _LEAST_ETA_DIVISOR)
         return step
 
     def violation_is_stationary(self, tolerance: float) -> bool:

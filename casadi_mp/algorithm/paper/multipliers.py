@@ -9,7 +9,7 @@ from casadi_mp.algorithm.iterate.model import Point
 from casadi_mp.algorithm.iterate.state import State, Step
 from casadi_mp.arrays import TINY, Vector
 
-_NO_DUAL_REGULARISATION = 1e-200
+_NO_DUAL_REGULARISATION = 1e-200  # A smaller weight from (2.29) or (2.30) is set to 0.
 
 
 def estimate_multipliers(state: State, step: Step) -> None:

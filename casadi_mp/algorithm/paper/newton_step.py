@@ -10,8 +10,8 @@ from casadi_mp.algorithm.paper.direction import Direction
 from casadi_mp.algorithm.paper.subproblem import load_subproblem
 from casadi_mp.qp.program import QpSolution
 
-_SUFFICIENT_DECREASE = 1 / 8  # of (2.37)
-_FAR = 1e10  # keeps the squares in (2.32) finite
+_SUFFICIENT_DECREASE = 1 / 8  # γ must fall by this share of α|θ|, as in (2.37).
+_LARGEST_ERROR = 1e10  # The errors in (2.32) are capped at this, so that their squares stay finite.
 
 
 class NewtonStep:
@@ -46,7 +46,9 @@ class NewtonStep:
             # Step 1 waits for these multipliers, which make p a descent direction.
             norm = state.model.residuals.multiplier_norm(solution.multipliers)
             state.penalty.update(solution.multipliers, norm)
-        distance = min(state.point.violation + min(state.errors.residual, _FAR) ** 2, _FAR)
+        distance = min(
+            state.point.violation + min(state.errors.residual, _LARGEST_ERROR) ** 2, _LARGEST_ERROR
+        )
         direction = Direction(state, solution)
         test = min(options.descent_threshold * state.scaling.gradient_norm, distance**2)
         return direction if direction.descends(test) else None

@@ -9,8 +9,8 @@ from casadi_mp.algorithm.iterate.scaling import Scaling
 from casadi_mp.arrays import Vector
 from casadi_mp.options.declaration import Options
 
-_FAR_ABOVE = 4.0
-_LEAST_SHARE = 1e-3  # of c, that a row without a multiplier pays
+_FAR_ABOVE = 4.0  # c is lowered to c̄ + δ, as in section 6, once it exceeds that by this factor.
+_LEAST_SHARE = 1e-3  # A row without a multiplier pays at least this share of c.
 
 
 class Penalty:

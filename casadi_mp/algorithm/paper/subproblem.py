@@ -8,7 +8,8 @@ from casadi_mp.algorithm.iterate.state import State
 from casadi_mp.arrays import TINY, Vector
 from casadi_mp.qp.program import FULL_ACCURACY, Qp
 
-# The linear solves need not be finer than leaves this share of tol in the KKT errors.
+# The linear solves may leave the first share of `tol` in the KKT errors, but their relative error
+# is at most the second value.
 _SHARE_OF_TOL, _ROUGHEST = 1e-2, 1e-5
 
 

@@ -16,7 +16,8 @@ from casadi_mp.algorithm.safeguards.regularised_newton_step import RegularisedNe
 from casadi_mp.qp.chain import BudgetExceeded
 from casadi_mp.status import Status
 
-# The share of ψ that a step of the size of x must remove, or the violation is stationary.
+# The violation is stationary if no step of the size of x removes this share of the linearised ψ.
+# The second value applies once the phase finds no step.
 _STATIONARY_WITH_STEP, _STATIONARY_WITHOUT_STEP = 1e-4, 1e-2
 
 

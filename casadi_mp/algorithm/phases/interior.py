@@ -18,7 +18,7 @@ from casadi_mp.algorithm.safeguards.degeneracy import multiplier_unit
 from casadi_mp.status import Status
 
 _RUNAWAY = 1e6  # Once x has grown by this factor at infeasible points, the violation comes first.
-_USELESS_MULTIPLIERS = 1e3  # They are of no use where they leave ‖∇L‖ this many times ‖∇f‖.
+_USELESS_MULTIPLIERS = 1e3  # Multipliers are useless if they leave ‖∇L‖ this many times ‖∇f‖.
 # The phase gives up after so many steps without progress. Progress is a smaller μ, a ψ below the
 # second value times its least, or an f lower by the third share at a nearly feasible point.
 _MOST_STEPS_WITHOUT_PROGRESS, _PROGRESS_OF_VIOLATION, _PROGRESS_OF_F = 100, 0.9, 1e-3
@@ -47,7 +47,7 @@ class InteriorPhase(Phase):
         entry.note_iterate()
         if restoration is not None:
             if restoration.gains_little:  # the model may be infeasible, which only Step 3 can tell
-                entry.forgive_poor_steps()
+                entry.reset_poor_steps()
             if not restoration.is_done:
                 return
             self._restoration = None

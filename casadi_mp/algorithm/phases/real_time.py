@@ -23,12 +23,12 @@ from casadi_mp.arrays import Vector
 from casadi_mp.qp.chain import BudgetExceeded
 from casadi_mp.qp.program import QpSolution
 
-_FACTORISATIONS = 100  # after which no further sweep or QP solver begins on one QP
-# The price of a scaled violation where the QP is inconsistent, in units of the gradient norm of f.
-_PRICE = 1e3
-# The α below which a search gives up: for a point where the model is defined, and for a lower γ.
+_FACTORISATIONS = 100  # After so many factorisations on one QP, no further sweep or solver begins.
+_ELASTIC_PENALTY = 1e3  # In an inconsistent QP, a scaled violation costs this multiple of ‖∇f‖.
+# A search gives up below these α: the first if it seeks a point where the model is defined, and the
+# second if it seeks a lower γ. The third allows no backtracking.
 _SHORTEST, _SHORTEST_DESCENT, _WHOLE_ONLY = 1e-3, 1e-6, math.inf
-_SUFFICIENT_DECREASE = 1e-4  # little, since a whole step is worth more than a well-cut one
+_SUFFICIENT_DECREASE = 1e-4  # γ must fall by this share of α|θ|, kept small to favour whole steps.
 
 
 class RealTimePhase(Phase):
@@ -41,7 +41,7 @@ class RealTimePhase(Phase):
 
     def fallback_step(self) -> Step | None:
         scaling = self._state.scaling
-        caps = _PRICE * scaling.gradient_norm * scaling.weights
+        caps = _ELASTIC_PENALTY * scaling.gradient_norm * scaling.weights
         caps[: self._state.model.n] = np.inf
         return self._step("elastic", caps)
 

@@ -9,21 +9,23 @@ import numpy as np
 from casadi_mp.algorithm.iterate.start import nudged
 from casadi_mp.algorithm.iterate.state import State
 
-# Factorisations that may be spent without halving the KKT error: a few, and as many more as cost
-# `_CHEAP_WORK` multiplications. An interior solve takes about 30.
+# The KKT error must halve within so many factorisations, plus as many as cost the second value in
+# multiplications. An interior solve takes about 30.
 _FEW_FACTORISATIONS, _CHEAP_WORK = 6, 5e5
-# More where the interior phase has less to offer: from given multipliers, and with bounds alone.
-_MORE_FACTORISATIONS = 60
-_DEAR_WORK = 5e7  # Bounds alone earn no more where a factorisation takes this many multiplications.
-# Enough for sweeps that are settling. On a degenerate QP the general QP solvers can take hundreds.
+_MORE_FACTORISATIONS = 60  # So many more are allowed from given multipliers, or with bounds alone.
+_COSTLY_WORK = 5e7  # Bounds alone earn no more if a factorisation takes so many multiplications.
+# A model that is itself a QP gets so many more, once, which is enough for sweeps that are settling.
+# On a degenerate QP the general QP solvers can take hundreds.
 _FACTORISATIONS_FOR_A_QP = 12
-_FREE_FACTORISATIONS = 3  # in each iteration; the interior phase needs about as many
-POOR_LENGTH = 0.1  # α
-_MOST_POOR_STEPS = 4.0  # at infeasible points; more where they are cheap
+_FREE_FACTORISATIONS = 3  # Each iteration adds so many, about what an interior step needs.
+POOR_LENGTH = 0.1  # A Newton step with a smaller α is poor.
+_MOST_POOR_STEPS = 4.0  # The active-set steps give up after so many poor steps.
+# Each so many cheap factorisations allow one more poor step, up to the second value.
 _FACTORISATIONS_PER_POOR_STEP, _MOST_CHEAP_POOR_STEPS = 20.0, 20.0
-_PROBE = 0.1  # of the size of x
-_CREEPING, _CREEPING_COST = 1e-6, 0.5  # a relative change in f; what such a feasible step counts
-_FORGIVEN = 0.5  # poor steps, for each good one
+_PROBE = 0.1  # The test of whether the model is a QP moves x by this share of its size.
+# A feasible step that changes f by less than the first share counts as this much of a poor step.
+_STAGNANT_CHANGE, _STAGNANT_STEP_WEIGHT = 1e-6, 0.5
+_GOOD_STEP_CREDIT = 0.5  # Each good Newton step takes this much off the count of poor steps.
 
 
 class WorkBudget:
@@ -43,25 +45,25 @@ class WorkBudget:
             cheap / _FACTORISATIONS_PER_POOR_STEP, _MOST_CHEAP_POOR_STEPS
         )
         has_only_bounds = state.model.size == state.model.n
-        is_favoured = is_warm or (has_only_bounds and state.qp.sweep_cost < _DEAR_WORK)
+        is_favoured = is_warm or (has_only_bounds and state.qp.sweep_cost < _COSTLY_WORK)
         return cls(state, usual + cheap + is_favoured * _MORE_FACTORISATIONS, poor_steps)
 
     def has_run_out(self) -> bool:
         """Call it once at each iterate."""
         state, last, chain = self._state, self._state.last, self._state.qp
         error = state.errors.worst
-        is_creeping = abs(state.point.f - self._f) <= _CREEPING * abs(self._f)
+        is_stagnant = abs(state.point.f - self._f) <= _STAGNANT_CHANGE * abs(self._f)
         self._f = state.point.f
         if error <= self._least_error / 2:
-            is_creeping = False
+            is_stagnant = False
             self._least_error = error
             chain.set_budget(self._grant)
         else:
             chain.add_to_budget(_FREE_FACTORISATIONS)
-        if is_creeping and state.point.violation <= state.options.tol:
-            self._poor_steps += _CREEPING_COST
+        if is_stagnant and state.point.violation <= state.options.tol:
+            self._poor_steps += _STAGNANT_STEP_WEIGHT
         elif last.kind == "newton" and last.alpha >= POOR_LENGTH:
-            self._poor_steps = max(0.0, self._poor_steps - _FORGIVEN)
+            self._poor_steps = max(0.0, self._poor_steps - _GOOD_STEP_CREDIT)
         elif last.kind not in ("start", "restart") and state.point.violation > state.options.tol:
             self._poor_steps += 1
         return self._poor_steps >= self._most_poor_steps

@@ -13,19 +13,20 @@ from casadi_mp.algorithm.paper.subproblem import load_subproblem
 from casadi_mp.arrays import Vector
 from casadi_mp.qp.convexify import SHIFT_GROWTH
 
-_NEGLIGIBLE = 1e-6  # curvature, relative to the typical entry of H
-_TIGHT = 1e-6  # slack, relative to the size of x
-_TINY_PRICE = 1e-7  # a multiplier, relative to the largest or to the gradient norm of f
+_NEGLIGIBLE_CURVATURE = 1e-6  # Negative curvature below this share of a typical H is ignored.
+_ACTIVE_SLACK = 1e-6  # A constraint is active if its slack is below this share of the size of x.
+_NEGLIGIBLE_MULTIPLIER = 1e-7  # A multiplier counts as 0 below this share of the largest, or ‖∇f‖.
 _WEAK_BESIDE_CURVATURE = 1e-2  # Curvature overcomes a multiplier below this share of a typical H.
-_STILL = 1e-9  # a constraint's scaled rate along the direction
-_ROUNDS = 4  # of holding the constraints that block the direction
-_SHIFT_TRIALS = 50
-_FEWEST_ITERATIONS, _MOST_ITERATIONS = 5, 30
-_SHARE = 1 / 8  # of the shift that the curvature must reach, and of it that the fall must
-# A smaller fall is not worth leaving a point that passes the test: of γ, and of ‖∇f‖.
+_NEGLIGIBLE_RATE = 1e-9  # A constraint that changes at a lower scaled rate cannot block the step.
+_ROUNDS = 4  # At most so many directions are tried, each holding what blocked the last.
+_SHIFT_TRIALS = 50  # At most so many shifts are tried to make H convex.
+_FEWEST_ITERATIONS, _MOST_ITERATIONS = 5, 30  # These bound the number of inverse iterations.
+# The curvature must reach this share of the shift, and γ must fall by this share of α²|pᵀHp|.
+_SHARE = 1 / 8
+# The fall in γ must exceed these shares of |γ| and of ‖∇f‖, or x stays where it is.
 _VISIBLE_OF_MERIT, _VISIBLE_OF_GRADIENT = 1e-8, 1e-7
-_TRIALS, _CUT = 11, 3.0
-_ACCURACY = 1e-10
+_TRIALS, _CUT = 11, 3.0  # The search tries so many points, and divides α by this after each.
+_ACCURACY = 1e-10  # The linear solves are refined to this relative error.
 
 
 def _strongly_active(state: State) -> NDArray[np.bool_]:
@@ -34,13 +35,13 @@ def _strongly_active(state: State) -> NDArray[np.bool_]:
     prices = np.abs(state.multipliers) / weights
     tight = (
         np.minimum(np.abs(point.values - model.lower), np.abs(point.values - model.upper)) * weights
-        <= _TIGHT * state.size
+        <= _ACTIVE_SLACK * state.size
     )
     return tight & (
         (
             prices
             > max(
-                _TINY_PRICE * max(prices.max(), state.scaling.gradient_norm),
+                _NEGLIGIBLE_MULTIPLIER * max(prices.max(), state.scaling.gradient_norm),
                 _WEAK_BESIDE_CURVATURE * state.qp.kkt.shift_unit,
             )
         )
@@ -53,7 +54,7 @@ def has_negative_curvature(state: State) -> bool:
     load_subproblem(state, "curvature", state.multipliers)
     kkt = state.qp.kkt
     return not kkt.factor(
-        np.where(_strongly_active(state), 0.0, math.inf), _NEGLIGIBLE * kkt.shift_unit
+        np.where(_strongly_active(state), 0.0, math.inf), _NEGLIGIBLE_CURVATURE * kkt.shift_unit
     )
 
 
@@ -90,8 +91,8 @@ class _Way(NamedTuple):
         model, values, weights = state.model, state.point.values, state.scaling.weights
         rates = model.rates(state.point, direction) * weights
         room = np.where(rates > 0, model.upper - values, values - model.lower) * weights
-        moving = ~held & (np.abs(rates) > _STILL)
-        blocking = moving & (np.abs(room) <= _TIGHT * state.size)
+        moving = ~held & (np.abs(rates) > _NEGLIGIBLE_RATE)
+        blocking = moving & (np.abs(room) <= _ACTIVE_SLACK * state.size)
         ahead = moving & ~blocking & (room > 0)
         longest = float(np.min(room[ahead] / np.abs(rates[ahead]), initial=state.size))
         return cls((float(np.abs(rates[blocking]).sum()), -longest), longest * direction, blocking)
@@ -100,7 +101,7 @@ class _Way(NamedTuple):
 def negative_curvature(state: State, dual_regularisation: Vector) -> Vector | None:
     """Inverse iteration, with a shift that just makes H convex under `dual_regularisation`."""
     kkt, model, metric = state.qp.kkt, state.model, state.scaling.metric
-    least = shift = _NEGLIGIBLE * kkt.shift_unit
+    least = shift = _NEGLIGIBLE_CURVATURE * kkt.shift_unit
     for _ in range(_SHIFT_TRIALS):
         if kkt.factor(dual_regularisation, shift):
             break

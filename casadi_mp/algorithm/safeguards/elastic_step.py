@@ -18,14 +18,18 @@ from casadi_mp.algorithm.paper.first_order_step import SUFFICIENT_DECREASE
 from casadi_mp.algorithm.paper.subproblem import elastic_caps, load_subproblem
 from casadi_mp.arrays import TINY
 
-_RAISE = 10.0
-_MODERATE_PENALTY, _LARGEST_PENALTY = 15.0, 1e10  # times the gradient norm of f
-_LEAST_GRADIENT_NORM = 1e-6  # of the gradient norm at the start
-_FIRST_RADIUS = 0.1  # of the Newton step that was refused
-_LEAST_RADIUS, _USELESS_RADIUS = 1e-10, 1e-14  # after a step, and after a failure; times x's size
-_SHORTEST = 0.01  # α, below which the radius is cut instead
-_MOST_RADII = 8
-_GOOD_GAIN = 0.05  # relative decrease of ψ in one step
+_RAISE = 10.0  # c is multiplied by this after a step that gains little and leaves the rows unmet.
+# A run of elastic steps first lowers c to the first of these multiples of ‖∇f‖, and may raise it up
+# to the second.
+_MODERATE_PENALTY, _LARGEST_PENALTY = 15.0, 1e10
+_LEAST_GRADIENT_NORM = 1e-6  # There, ‖∇f‖ counts as at least this share of its value at the start.
+_FIRST_RADIUS = 0.1  # The first trust radius is at most this share of the refused Newton step.
+# A short step leaves a radius of at least the first share of the size of x, and failed searches end
+# below the second.
+_LEAST_RADIUS, _USELESS_RADIUS = 1e-10, 1e-14
+_SHORTEST = 0.01  # Below this α the search stops, and the radius is cut to this share of ‖p‖.
+_MOST_RADII = 8  # One step solves at most so many QPs, each with a new radius or shift.
+_GOOD_GAIN = 0.05  # A step does well if it lowers ψ by this share.
 
 
 class ElasticStep:

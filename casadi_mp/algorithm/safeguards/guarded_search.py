@@ -9,16 +9,17 @@ from casadi_mp.algorithm.iterate.state import State, Step
 from casadi_mp.algorithm.paper.arc import BETA, ArmijoSearch
 from casadi_mp.algorithm.paper.direction import Direction
 
-LONG_STEP = 100.0  # times the size of x
-_VIOLATION_GROWTH = 2.0  # allowed in one step even above the ceiling
-_SHORTEST_CUT = 0.25  # of α, by interpolation
-# Cuts of α where the model is undefined. A full step often just ends on a bound, where logarithms
-# and roots fail.
+LONG_STEP = 100.0  # Backtracking cuts a step at once to this multiple of the size of x.
+_VIOLATION_GROWTH = 2.0  # One step may multiply ψ by this, even above its ceiling.
+_SHORTEST_CUT = 0.25  # Interpolation keeps at least this share of α.
+# Where the model is undefined, α is multiplied by these in turn. The first is mild, since a full
+# step often just ends on a bound, where logarithms and roots fail.
 _CUTS_WHERE_UNDEFINED = (0.9, 0.5, 0.5, 0.1)
 # α is doubled up to this, while γ falls by this share of θ and each doubling gains this factor.
 _LONGEST, _NEARLY_LINEAR, _DOUBLING_GAIN = 16.0, 0.7, 1.3
-_WELL_ABOVE_ROUNDING = 1e3
-# The first is relative to |f|, and the second to the gradient norm of f.
+_WELL_ABOVE_ROUNDING = 1e3  # α is doubled only if |θ| is this many times the rounding error of γ.
+# Cancellation can hide a change in γ below the first share of |f|, where |f| counts as at least the
+# second share of ‖∇f‖.
 _HIDDEN_BY_CANCELLATION, _LEAST_OBJECTIVE = 1e-9, 1e-3
 
 

@@ -10,10 +10,12 @@ from casadi_mp.arrays import Vector
 from casadi_mp.qp.convexify import SHIFT_GROWTH
 from casadi_mp.qp.program import QpSolution
 
-_MOST_SHIFTS = 3
-_ABSURD_STEP = 1e10  # times the size of x
+_MOST_SHIFTS = 3  # The QP is solved again with a larger shift at most so many times.
+_UNRELIABLE_LENGTH = 1e10  # Rounding dominates a step of this many times the size of x.
+# The length to which a runaway step is cut grows by this factor each time, up to the second value
+# times the size of x.
 _REACH_GROWTH, _LONGEST_REACH = 10.0, LONG_STEP / 4
-_JUMP = 4.0  # times the last step
+_JUMP = 4.0  # A shifted step this many times as long as the last step gets a larger shift.
 
 
 class RegularisedNewtonStep(NewtonStep):
@@ -41,9 +43,9 @@ class StepRegulariser:
             if length <= state.size or (shift := self._shortening_shift(solution, length)) is None:
                 break
             if (shorter := chain.solve(shift, caps)) is None:
-                # Rounding in an absurdly long step can hide that the QP is infeasible.
-                is_absurd = length >= _ABSURD_STEP * state.size
-                return None if is_absurd else chain.solve(solution.shift, caps)
+                # Rounding in so long a step can hide that the QP is infeasible.
+                is_unreliable = length >= _UNRELIABLE_LENGTH * state.size
+                return None if is_unreliable else chain.solve(solution.shift, caps)
             before, length = length, state.model.residuals.length(shorter.step)
             if length > before / 2:
                 is_long = length > LONG_STEP * state.size

@@ -12,7 +12,7 @@ from casadi_mp.arrays import TINY, Vector
 
 # The proximal term charges these shares of ψ, in turn, for a step of the size of x.
 _PROXIMAL_SHARES = (1e-4, 1e-2, 1.0)
-_ABOVE_PROXIMAL = 10.0  # A multiplier counts if it exceeds the proximal force by this factor.
+_ABOVE_PROXIMAL = 10.0  # A multiplier counts if it is this many times the proximal term's gradient.
 # A scaled multiplier, which is 1 on a violated row, never counts below the first of these and
 # always above the second.
 _NEGLIGIBLE, _DECISIVE = 1e-6, 0.5
@@ -45,11 +45,11 @@ def _certificate(state: State) -> Vector:
         first = program.solve(np.zeros(model.n), eta)
         if first is None or largest(scaling.variables * first.step) > state.size:
             continue
-        # Centred on its own solution, the proximal term exerts next to no force.
+        # Centred on its own solution, the proximal term has next to no gradient.
         second = program.solve(-eta * scaling.metric * first.step, eta)
         if second is not None:
-            force = eta * float(scaling.variables @ np.abs(second.step - first.step))
-            least = min(max(_ABOVE_PROXIMAL * force, _NEGLIGIBLE), _DECISIVE)
+            proximal_gradient = eta * float(scaling.variables @ np.abs(second.step - first.step))
+            least = min(max(_ABOVE_PROXIMAL * proximal_gradient, _NEGLIGIBLE), _DECISIVE)
             scaled = second.multipliers / scaling.weights
             return np.where(np.abs(scaled) > least, scaled, 0.0)
     return np.zeros(model.size)

@@ -12,7 +12,7 @@ from casadi_mp.algorithm.iterate.state import State
 from casadi_mp.algorithm.problem import Names
 from casadi_mp.arrays import TINY, Mask, Vector
 
-_DISTANCES = (1e-12, 1e-10, 1e-8, 1e-6, 1e-4)  # of the probes, as shares of the size of x
+_DISTANCES = (1e-12, 1e-10, 1e-8, 1e-6, 1e-4)  # The probes move x by these shares of its size.
 _ROUNDING = 1e-13  # Rounding changes a function by at most this share of its terms.
 _NOTABLE = 0.1  # Slopes disagree if they differ by this share of their terms.
 _PERSISTENT = 0.5  # At a kink, the jump in slope keeps this share at the next shorter distance.

@@ -15,7 +15,8 @@ from casadi_mp.algorithm.stopping.limits import Ending, Stop
 from casadi_mp.status import Status
 
 SOLVED = Ending(Status.SOLVED, "The KKT conditions hold to the tolerance.")
-_MOST_LISTED, _WORTH_LISTING = 3, 1e-6  # violations; the latter is relative to the largest
+# A message lists at most so many rows or violations, and none below this share of the largest.
+_MOST_LISTED, _WORTH_LISTING = 3, 1e-6
 _MOST_IN_CONFLICT = 6  # A message names at most so many rows, lower bounds and upper bounds each.
 
 

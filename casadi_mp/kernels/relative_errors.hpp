@@ -26,7 +26,7 @@ class RelativeErrors {
   double objective_unit = 0;
   // The errors in the model's units, without those that rounding explains.
   double feasibility_beyond_rounding = 0, optimality_beyond_rounding = 0;
-  double largest_curvature = 0;  // on the diagonal of `hessian`, in scaled variables
+  double largest_curvature = 0;  // among the entries of `hessian`, in scaled variables
 
  private:
   void measure_curvature(const double* values, const double* hessian);

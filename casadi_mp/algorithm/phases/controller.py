@@ -82,7 +82,7 @@ class PhaseController:
         if options.real_time_steps:
             self.phase = RealTimePhase(state)
             return self.phase.with_multipliers(start)
-        has_bounds = state.model.residuals.has_bounds
+        has_bounds = state.model.residuals.has_bounds  # on variables or on rows
         if options.method == "interior" or (options.method == "auto" and has_bounds):
             self._attempts_left = MOST_ATTEMPTS - 1
         if options.method == "interior" and (step := self._begin(Attempt.COLD)):
@@ -117,6 +117,8 @@ class PhaseController:
         if knows_curvature and state.options.escape_saddles and (step := self.phase.escape(status)):
             return step
         feasible = status.success or termination.looks_feasible()
+        if status is Status.UNBOUNDED:  # far out, any violation looks like rounding
+            feasible = feasible and termination.has_been_feasible
         outcome = self._outcome(status, feasible)
         if outcome is Outcome.SOLVED and not self._ends:
             return None

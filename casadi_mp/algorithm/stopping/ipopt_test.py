@@ -11,6 +11,7 @@ import numpy as np
 
 from casadi_mp._kernels import largest
 from casadi_mp.algorithm.iterate.state import State
+from casadi_mp.algorithm.safeguards import degeneracy
 from casadi_mp.algorithm.stopping.kkt_test import LOOSEST_RELATIVE, RELATIVE_PER_TOL, Grade, KktTest
 
 _LEAST_FACTOR = 1e-8  # IPOPT's `nlp_scaling_min_value`: no function is scaled down further.
@@ -59,7 +60,9 @@ class IpoptTest(KktTest):
             # In small units the start may pass, where IPOPT's barrier would still move x.
             tolerance = max(LOOSEST_RELATIVE, RELATIVE_PER_TOL * options.tol)
             is_optimal = self._relative_optimality(tolerance) <= tolerance or self._is_noise()
-            return Grade.OPTIMAL if is_optimal else Grade.ACCEPTABLE
+            if is_optimal:
+                return Grade.OPTIMAL
+            return Grade.FAILS if self._is_masked() else Grade.ACCEPTABLE
         is_acceptable = (
             error <= options.acceptable_tol
             and violation <= options.acceptable_constr_viol_tol
@@ -67,7 +70,14 @@ class IpoptTest(KktTest):
             and product <= options.acceptable_compl_inf_tol
             and not options.acceptable_obj_change_tol < change < math.inf
         )
-        return Grade.ACCEPTABLE if is_acceptable else Grade.FAILS
+        return Grade.ACCEPTABLE if is_acceptable and not self._is_masked() else Grade.FAILS
+
+    def _is_masked(self) -> bool:
+        """Whether only huge multipliers, which scale the errors down, let the point pass."""
+        return (
+            degeneracy.has_huge_multipliers(self._state)
+            and self._relative_optimality(LOOSEST_RELATIVE) > LOOSEST_RELATIVE
+        )
 
     def _optimality_errors(self) -> tuple[float, float, float]:
         """That of the scaled problem; then the unscaled stationarity and complementarity."""

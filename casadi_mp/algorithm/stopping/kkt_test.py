@@ -49,7 +49,10 @@ class KktTest:
         self._feasibility = min(options.acceptable_tol, _ACCEPTABLE_FEASIBILITY)
         self._optimality = min(options.acceptable_tol, _ACCEPTABLE_OPTIMALITY)
         self._highest_f = self._lowest_f = state.point.f
-        self._first_error = state.errors.objective_error
+        # Poor starting multipliers must not make the test laxer.
+        self._first_error = min(
+            state.errors.objective_error, state.model.residuals.gradient_sum(state.point.gradient)
+        )
 
     def grade(self) -> Grade:
         """Call it at every iterate, since it notes the range of f."""

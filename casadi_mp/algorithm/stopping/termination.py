@@ -31,6 +31,7 @@ class Termination:
         self._state, self._names = state, names
         self._test = IpoptTest(state) if state.options.stopping_test == "ipopt" else KktTest(state)
         self._grade = Grade.FAILS
+        self.has_been_feasible = False  # at any iterate of the solve
         self._begin_attempt()
 
     def _begin_attempt(self) -> None:
@@ -49,6 +50,7 @@ class Termination:
         if state.last.kind == "restart":
             self._begin_attempt()
         self._grade = self._test.grade()
+        self.has_been_feasible = self.has_been_feasible or is_feasible(state.errors, options)
         if self._grade is Grade.OPTIMAL:
             return self._solved()
         if state.iteration >= options.real_time_steps > 0:

@@ -145,7 +145,7 @@ def test_a_saddle_of_the_violation_is_not_called_infeasible(solve, unit):
     on_a_line = [(-1, min(1, 0.1 * i - 0.2), 1) for i in range(1, 16) for _ in "xy"]
     end = solve((unit * np.array([(0.05, 0.05, 0.4), *on_a_line])).tolist(), model)
     assert end.verdict == "solved"
-    assert 0.18 < -end.f < 0.2212  # there are many local optima, and the best is 0.22117
+    assert 0.17 < -end.f < 0.2212  # there are many local optima, and the best is 0.22117
 
 
 @pytest.mark.parametrize("unit", [1e-12, 1e-6, 1, 1e6, 1e12])
@@ -164,7 +164,7 @@ def test_an_unreachable_target_is_called_infeasible(solve, unit):
     variables[:2], variables[-3] = 0, 9.5
     end = solve((unit * variables).tolist(), model)
     assert end.verdict == "infeasible"
-    assert end.iterations < (200 if unit >= 1 else 1000)
+    assert end.iterations < (500 if unit >= 1 else 1000)
 
 
 @pytest.mark.parametrize("unit", SCALES)

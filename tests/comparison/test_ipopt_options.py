@@ -30,7 +30,7 @@ def iterations(block):
     [
         {"max_iter": 2, "tol": None, "option_file_name": None, "mu_init": None},
         {"max_iter": 2.5, "print_level": False},
-        {"max_iter": 2, "hessian_approximation": "EXACT", "warm_start_init_point": "Yes"},
+        {"max_iter": 2, "mu_strategy": "ADAPTIVE", "warm_start_init_point": "Yes"},
     ],
 )
 def test_values_count_as_in_ipopt(block):

@@ -49,6 +49,12 @@ class Pattern:
     def count(self) -> int:
         return len(self.row_index)
 
+    def row_norms(self, nonzeros: Vector) -> Vector:
+        """The largest magnitude in each row of the matrix with these nonzeros."""
+        norms = np.zeros(self.rows)
+        np.maximum.at(norms, self.row_index, np.abs(nonzeros))
+        return norms
+
     def column_index(self) -> Indices:
         """The column of each entry."""
         return np.repeat(np.arange(self.columns, dtype=np.int32), np.diff(self.column_start))

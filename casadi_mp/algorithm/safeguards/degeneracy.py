@@ -129,9 +129,4 @@ def _jacobian_at(state: State, x: Vector) -> Vector:
 
 def _row_norms(state: State, jacobian: Vector) -> Vector:
     pattern = state.model.structure.jacobian
-    entries, norms = (
-        jacobian / state.scaling.variables[pattern.column_index()],
-        np.zeros(pattern.rows),
-    )
-    np.maximum.at(norms, pattern.row_index, np.abs(entries))
-    return norms
+    return pattern.row_norms(jacobian / state.scaling.variables[pattern.column_index()])

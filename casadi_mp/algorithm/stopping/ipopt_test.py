@@ -29,11 +29,7 @@ class IpoptTest(KktTest):
         if options.nlp_scaling_method == "gradient-based":
             pattern, limit = model.structure.jacobian, options.nlp_scaling_max_gradient
             columns = (model.lower[:n] < model.upper[:n]) / factors[:n]
-            norms, entries = (
-                np.zeros(model.size - n),
-                point.jacobian * columns[pattern.column_index()],
-            )
-            np.maximum.at(norms, pattern.row_index, np.abs(entries))
+            norms = pattern.row_norms(point.jacobian * columns[pattern.column_index()])
             factors[n:] *= np.clip(limit / (norms * factors[n:]), _LEAST_FACTOR, 1.0)
             objective *= max(limit / max(largest(point.gradient * columns), limit), _LEAST_FACTOR)
         self._factors, self._objective_factor = factors, objective

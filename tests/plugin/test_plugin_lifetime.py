@@ -14,6 +14,8 @@ nlp = {"x": x, "p": p, "f": ca.sumsqr(x - p), "g": x[0] + x[1]}
 
 def resident():
     gc.collect()
+    # Python's cache of attribute lookups holds up to 4,096 names, and its fill swings at random.
+    getattr(sys, "_clear_internal_caches", sys._clear_type_cache)()
     with open("/proc/self/statm") as pages:
         return int(pages.read().split()[1]) * os.sysconf("SC_PAGE_SIZE")
 
@@ -31,7 +33,7 @@ def print_growth(action, repeats):
 def assert_flat(code):
     resident_bytes, python_blocks = map(float, run_python(GROWTH + code).stdout.split())
     assert resident_bytes < 20_000
-    assert python_blocks < 50
+    assert python_blocks < 10
 
 
 reads_proc = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

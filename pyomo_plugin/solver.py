@@ -21,7 +21,7 @@ from pyomo.contrib.solver.common.solution_loader import NoSolutionSolutionLoader
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionError
 from pyomo.core.staleflag import StaleFlagManager
 
-from casadi_mp.algorithm.problem import Conflict
+from casadi_mp.driver.output.result import Conflict
 from casadi_mp.status import Status
 from pyomo_plugin.options import normalise_options
 from pyomo_plugin.runtime import editing_model

@@ -6,16 +6,15 @@ from collections.abc import Callable
 
 from casadi_mp.algorithm.iterate.state import State
 from casadi_mp.algorithm.phases.controller import PhaseController
-from casadi_mp.algorithm.problem import Names
-from casadi_mp.algorithm.stopping.limits import Ending, Stop
+from casadi_mp.algorithm.stopping.ending import Ending, Stop
 from casadi_mp.algorithm.stopping.termination import Termination
 
 
-def run(state: State, names: Names, report: Callable[[State], None]) -> Ending:
+def run(state: State, report: Callable[[State], None]) -> Ending:
     """Iterate from the starting point, and `report` each iterate."""
     controller = PhaseController(state)
     try:
-        ending = _iterate(state, controller, names, report)
+        ending = _iterate(state, controller, report)
     except Stop as stop:
         ending = stop.ending
     # A limit that cuts short the attempt to better a success does not undo that success.
@@ -25,11 +24,9 @@ def run(state: State, names: Names, report: Callable[[State], None]) -> Ending:
     return ending
 
 
-def _iterate(
-    state: State, controller: PhaseController, names: Names, report: Callable[[State], None]
-) -> Ending:
+def _iterate(state: State, controller: PhaseController, report: Callable[[State], None]) -> Ending:
     state.move(controller.first_step())
-    termination = Termination(state, names)
+    termination = Termination(state)
     while True:
         phase = controller.phase
         phase.update_penalty()  # Step 1

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from casadi_mp.arrays import Pattern, Vector
 
@@ -39,15 +39,3 @@ class Names:
 
     variable: Callable[[int], str] = "x[{}]".format
     row: Callable[[int], str] = "g[{}]".format
-
-
-class Conflict(NamedTuple):
-    """The indices of the rows and of the variables' bounds that hold a violation up."""
-
-    g: tuple[int, ...] = ()
-    lbx: tuple[int, ...] = ()
-    ubx: tuple[int, ...] = ()
-
-
-# Called at each iterate with (iteration, f, stacked values, stacked multipliers); True stops.
-Observer = Callable[[int, float, Vector, Vector], bool]

@@ -19,10 +19,17 @@ from types import ModuleType
 SWITCH = "CASADI_MP_COMPILED"  # 0 leaves the compiled copies out, of a build or of a run
 RECORD = "sources.crc"
 _FOLDER = Path(__file__).parent
-_COMPILED = ("algorithm/**/*.py", "driver/engine.py", "driver/output/report.py", "qp/*.py")
-# Ctrl-C is noticed only while Python interprets, which `limits` makes it do in each iteration.
-# The rest hold classes that adapters extend or that kernels call, or spend their time in libraries.
-_INTERPRETED = {"__init__", "limits", "problem", "osqp_solver", "scaled", "slack_form"}
+_COMPILED = (
+    "algorithm/**/*.py",
+    "qp/*.py",
+    "driver/engine.py",
+    "driver/first_point.py",
+    "driver/explanation/messages.py",
+    "driver/output/report.py",
+)
+# Ctrl-C is noticed only while Python interprets, which `driver/clock.py` does in each iteration.
+# These hold classes that adapters extend or that kernels call, or spend their time in libraries.
+_INTERPRETED = {"__init__", "ending", "problem", "osqp_solver", "scaled", "slack_form"}
 
 
 def sources(package: Path) -> list[Path]:

@@ -12,18 +12,19 @@ from casadi_mp.algorithm.iterate.hessian import dense_pattern
 from casadi_mp.algorithm.iterate.least_squares import LeastSquares
 from casadi_mp.algorithm.iterate.model import Model, Point
 from casadi_mp.algorithm.iterate.scaling import Scaling
-from casadi_mp.algorithm.iterate.start import first_point
 from casadi_mp.algorithm.iterate.state import State, Step
 from casadi_mp.algorithm.loop import run
-from casadi_mp.algorithm.problem import Conflict, Names, Observer, Oracle, Structure
-from casadi_mp.algorithm.stopping.limits import Clock, Ending, Stop
-from casadi_mp.algorithm.stopping.verdicts import explained
+from casadi_mp.algorithm.problem import Names, Oracle, Structure
+from casadi_mp.algorithm.stopping.ending import Ending
 from casadi_mp.arrays import Pattern, Vector
+from casadi_mp.driver.clock import Clock
+from casadi_mp.driver.explanation.messages import explain
+from casadi_mp.driver.first_point import first_point
 from casadi_mp.driver.inputs import check_call
 from casadi_mp.driver.maximisation import NegatedObjective
 from casadi_mp.driver.output.log import Log
-from casadi_mp.driver.output.report import Reporter
-from casadi_mp.driver.output.result import Iteration, Result
+from casadi_mp.driver.output.report import Observer, Reporter
+from casadi_mp.driver.output.result import Conflict, Iteration, Result
 from casadi_mp.options.declaration import Options
 from casadi_mp.qp.chain import QpChain
 from casadi_mp.qp.low_rank import LowRankChain
@@ -115,19 +116,17 @@ class Engine:
         model = Model(self._structure, self._residuals, oracle, low, high)
         reporter.log.title(n, self._m)
         self.history = reporter.history
-        point, undefined = first_point(model, x, self._names)
+        point, message = first_point(model, x, self._names)
         conflict = Conflict()
-        if undefined:
-            ending, multipliers = Ending(Status.INVALID_NUMBER, undefined), np.zeros(model.size)
+        if message:
+            ending, multipliers = Ending(Status.INVALID_NUMBER), np.zeros(model.size)
         else:
             state = self._first_state(model, point, multipliers.copy())
             try:
-                ending = run(state, self._names, reporter)
-                ending, conflict = explained(state, ending, self._names)
-            except Stop as stop:
-                ending = stop.ending
+                ending = run(state, reporter)
+                message, conflict = explain(state, ending, self._names)
             except KeyboardInterrupt:
-                ending = _INTERRUPTED
+                ending, message = _INTERRUPTED, _INTERRUPTED.cause
             point, multipliers = state.point, state.multipliers
         counts = {
             f"n_qp_{solver_name}": count
@@ -145,7 +144,7 @@ class Engine:
             multipliers[:n],
             multipliers[n:],
             ending.status,
-            ending.cause,
+            message,
             reporter.history,
             counts,
             ending is _INTERRUPTED,

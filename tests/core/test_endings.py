@@ -13,7 +13,7 @@ from core_support import INF, QUIET, assert_kkt, hs071, pendulum, solve
 import casadi_mp
 from casadi_mp import Status
 from casadi_mp.algorithm.problem import Names
-from casadi_mp.algorithm.stopping import limits
+from casadi_mp.driver import clock
 
 x = ca.SX.sym("x", 2)
 
@@ -45,7 +45,7 @@ def test_a_time_limit_is_honoured_inside_a_qp(option, status, qp_solver, monkeyp
     nlp, arguments = pendulum(300)
     solver = casadi_mp.Solver(nlp, {**QUIET, "qp_solver": qp_solver, "method": "arc"})
     whole = solver.solve(**arguments)
-    monkeypatch.setattr(limits, "time", Ticking())
+    monkeypatch.setattr(clock, "time", Ticking())
     # Were the clock read only between iterations, this limit would not be reached.
     result = solver.solve(**arguments, options={option: 2 * whole.iter_count + 4})
     assert result.status is status

@@ -8,7 +8,6 @@ import numpy as np
 
 from casadi_mp.algorithm.interior.barrier_problem import BarrierProblem
 from casadi_mp.algorithm.iterate.model import Point
-from casadi_mp.algorithm.iterate.start import moved_inside, nudged
 from casadi_mp.algorithm.iterate.state import State, Step
 from casadi_mp.arrays import Vector
 
@@ -28,7 +27,7 @@ _LEAST_WARM_LEVEL = 1e-9  # A warm start has at least this μ, in units of f.
 
 def cold(state: State, start: Point) -> Entry | None:
     """From `start` moved inside its bounds. None if the model is undefined there."""
-    x = moved_inside(state.model, start.x, (_PUSH, _GENTLE_PUSH), _units_at(state, start))
+    x = state.model.moved_inside(start.x, (_PUSH, _GENTLE_PUSH), _units_at(state, start))
     return _enter_at(state, x, _LEVEL, _PUSH)
 
 
@@ -46,8 +45,8 @@ def central(state: State, start: Point) -> Entry | None:
     )
     is_linking = np.diff(jacobian.column_start) > _LINKING * jacobian.count / max(model.n, 1)
     is_linking &= (-np.inf < lower) & (lower < upper)
-    x = nudged(model, start.x, _SYMMETRY_BREAKING, units)
-    x = moved_inside(model, x, (_CENTRAL_PUSH, _CENTRAL_PUSH), units)
+    x = model.nudged(start.x, _SYMMETRY_BREAKING, units)
+    x = model.moved_inside(x, (_CENTRAL_PUSH, _CENTRAL_PUSH), units)
     gaps = np.minimum(_LIFT * np.maximum(x - lower, units), (upper - lower) / 2)
     x = np.where(is_linking, np.maximum(x, lower + gaps), x)
     floors = np.where(is_linking, lower + gaps / _LIFT, lower) if is_linking.any() else None

@@ -107,3 +107,24 @@ class Model:
     def excess(self, point: Point) -> Vector:
         """By how much each stacked constraint is violated; negative where it has slack."""
         return np.maximum(self.lower - point.values, point.values - self.upper)
+
+    def nudged(self, x: Vector, size: float, units: Vector | float) -> Vector:
+        """A point near x and off its bounds. The amounts differ, which breaks symmetries."""
+        lower, upper = self.lower[: self.n], self.upper[: self.n]
+        uneven = 1 - np.arange(1, self.n + 1) * (math.sqrt(5) - 1) / 2 % 1 / 2
+        distance = size * uneven * np.minimum(np.maximum(units, np.abs(x)), upper - lower)
+        return np.where((lower < x + distance) & (x + distance < upper), x + distance, x - distance)
+
+    def moved_inside(self, x: Vector, shares: tuple[float, float], units: Vector) -> Vector:
+        """x kept from each bound by a share of the range, or of the size there if that is less.
+
+        `shares` has that for an x on the bound, and that for an x off it.
+        """
+        lower, upper = self.lower[: self.n], self.upper[: self.n]
+        margins = []
+        for bound in (lower, upper):
+            size = np.where(np.isfinite(bound), np.maximum(units, np.abs(bound)), 0)
+            margins.append(
+                np.where(x == bound, shares[0], shares[1]) * np.minimum(size, upper - lower)
+            )
+        return np.minimum(np.maximum(x, lower + margins[0]), upper - margins[1])

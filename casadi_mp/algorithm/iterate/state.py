@@ -8,7 +8,7 @@ from casadi_mp.algorithm.iterate.least_squares import LeastSquares
 from casadi_mp.algorithm.iterate.model import Model, Point
 from casadi_mp.algorithm.iterate.scaling import Scaling
 from casadi_mp.algorithm.paper.penalty import Penalty
-from casadi_mp.algorithm.stopping.limits import Ending
+from casadi_mp.algorithm.stopping.ending import Ending
 from casadi_mp.arrays import Vector
 from casadi_mp.options.declaration import Options
 from casadi_mp.qp.chain import QpChain

@@ -19,7 +19,7 @@ from casadi_mp.algorithm.phases.real_time import RealTimePhase
 from casadi_mp.algorithm.phases.work_budget import WorkBudget
 from casadi_mp.algorithm.safeguards import degeneracy
 from casadi_mp.algorithm.safeguards.curvature_step import has_negative_curvature
-from casadi_mp.algorithm.stopping.limits import Ending
+from casadi_mp.algorithm.stopping.ending import Ending
 from casadi_mp.algorithm.stopping.termination import Termination
 from casadi_mp.status import Status
 
@@ -125,7 +125,7 @@ class PhaseController:
         if feasible and status is Status.UNBOUNDED:
             return None
         if status.success and outcome is Outcome.DEGENERATE and self._attempt is Attempt.FIRST:
-            ending = termination.stalled()  # only bounded multipliers make a success
+            ending = termination.ending(Status.STALLED)  # only bounded multipliers make a success
         end = state.return_here(ending)
         if feasible or not self.phase.gives_up:
             self._ends.append((end, feasible))

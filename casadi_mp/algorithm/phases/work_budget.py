@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 
-from casadi_mp.algorithm.iterate.start import nudged
 from casadi_mp.algorithm.iterate.state import State
 
 # The KKT error must halve within so many factorisations, plus as many as cost the second value in
@@ -83,7 +82,7 @@ def _is_quadratic(state: State) -> bool:
     model, point = state.model, state.point
     if state.options.hessian_approximation != "exact":
         return False
-    other = model.point_at(nudged(model, point.x, _PROBE, 1 / state.scaling.variables))
+    other = model.point_at(model.nudged(point.x, _PROBE, 1 / state.scaling.variables))
     if not model.differentiate(other) or not np.array_equal(other.jacobian, point.jacobian):
         return False
     there = state.hessian.values(other, state.multipliers).copy()

@@ -8,7 +8,6 @@ from __future__ import annotations
 import numpy as np
 
 from casadi_mp._kernels import largest
-from casadi_mp.algorithm.iterate.start import moved_inside, nudged
 from casadi_mp.algorithm.iterate.state import State
 from casadi_mp.arrays import Mask, Vector
 
@@ -71,7 +70,7 @@ def is_switched_off(state: State) -> bool:
     return bool((np.abs(point.jacobian) < _VANISHED**2 * np.abs(inside)).any())
 
 
-def degenerate_rows(state: State, least_multiplier: float) -> list[int]:
+def degenerate_rows(state: State, least_multiplier: float) -> tuple[int, ...]:
     """The nonlinear rows whose multipliers seem to be unbounded, the worst first.
 
     Either a gradient vanishes, as at a cone's apex. Or gradients cancel, as at a cusp, so that a
@@ -91,7 +90,7 @@ def degenerate_rows(state: State, least_multiplier: float) -> list[int]:
     is_degenerate = cancels & (_row_norms(state, probed - jacobian) > 0)
     is_degenerate |= nearby > _SINGULAR_GROWTH * np.maximum(here, gradient_norm)
     rows = np.flatnonzero(is_degenerate)
-    return rows[np.argsort(-nearby[rows], kind="stable")].tolist()
+    return tuple(rows[np.argsort(-nearby[rows], kind="stable")].tolist())
 
 
 def nearby_row_norms(state: State, distance: float) -> Vector:
@@ -112,12 +111,12 @@ def _is_free(state: State) -> Mask:
 
 
 def _nudged(state: State, distance: float) -> Vector:
-    return nudged(state.model, state.point.x, distance, 1 / state.scaling.variables)
+    return state.model.nudged(state.point.x, distance, 1 / state.scaling.variables)
 
 
 def _off_the_bounds(state: State) -> Vector:
     shares = _PROBE_LENGTH, _PROBE_LENGTH
-    return moved_inside(state.model, state.point.x, shares, 1 / state.scaling.variables)
+    return state.model.moved_inside(state.point.x, shares, 1 / state.scaling.variables)
 
 
 def _jacobian_at(state: State, x: Vector) -> Vector:

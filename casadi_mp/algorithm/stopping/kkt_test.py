@@ -11,7 +11,6 @@ from enum import IntEnum
 
 import numpy as np
 
-from casadi_mp.algorithm.iterate.start import nudged
 from casadi_mp.algorithm.iterate.state import KktErrors, State
 from casadi_mp.arrays import Vector
 from casadi_mp.options.declaration import Options
@@ -143,7 +142,7 @@ class KktTest:
             return False
         sizes = self._sizes()
         own_sizes = np.where(point.x, np.abs(point.x), sizes[: model.n])
-        probe = model.point_at(nudged(model, point.x, _PROBE_LENGTH, own_sizes))
+        probe = model.point_at(model.nudged(point.x, _PROBE_LENGTH, own_sizes))
         if probe.violation == math.inf or not model.differentiate(probe):
             return False
         move = probe.x - point.x

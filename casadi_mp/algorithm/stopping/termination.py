@@ -7,12 +7,10 @@ import math
 from casadi_mp._kernels import largest
 from casadi_mp.algorithm.iterate.state import State, Step
 from casadi_mp.algorithm.phases.phase import Phase
-from casadi_mp.algorithm.problem import Names
-from casadi_mp.algorithm.safeguards import degeneracy
-from casadi_mp.algorithm.stopping import verdicts
+from casadi_mp.algorithm.safeguards.degeneracy import HUGE_MULTIPLIER, degenerate_rows
+from casadi_mp.algorithm.stopping.ending import Ending
 from casadi_mp.algorithm.stopping.ipopt_test import IpoptTest
 from casadi_mp.algorithm.stopping.kkt_test import Grade, KktTest, is_feasible
-from casadi_mp.algorithm.stopping.limits import Ending
 from casadi_mp.algorithm.stopping.progress import Progress
 from casadi_mp.algorithm.stopping.ray import RayTest
 from casadi_mp.status import Status
@@ -24,11 +22,13 @@ _FLAT_CHANGE, _FLAT_STEPS = 1e-6, 2
 _MARKEDLY_LOWER = 1e-5  # An f lower by this share of its unit refutes an acceptable iterate.
 _SUSPECT = 1e3  # A solution's rows are examined if a multiplier or H exceeds ‖∇f‖ by this factor.
 _UNBOUNDED_MULTIPLIER = 1e8  # A solution has no scaled multiplier above this multiple of ‖∇f‖₁.
+_SOLVED, _REAL_TIME = Ending(Status.SOLVED), Ending(Status.REAL_TIME)
+_ONLY_ROUNDING = "Only rounding in the last digits of large terms keeps the errors above tol"
 
 
 class Termination:
-    def __init__(self, state: State, names: Names) -> None:
-        self._state, self._names = state, names
+    def __init__(self, state: State) -> None:
+        self._state = state
         self._test = IpoptTest(state) if state.options.stopping_test == "ipopt" else KktTest(state)
         self._grade = Grade.FAILS
         self.has_been_feasible = False  # at any iterate of the solve
@@ -54,26 +54,25 @@ class Termination:
         if self._grade is Grade.OPTIMAL:
             return self._solved()
         if state.iteration >= options.real_time_steps > 0:
-            return verdicts.real_time(state)
+            return _REAL_TIME
         self._progress.note_iterate()
         self._note_acceptable()
         if self._acceptable_run >= options.acceptable_iter > 0:
-            return self._acceptable()
+            return self.ending(Status.ACCEPTABLE)
         if self._progress.idle_steps == _IDLE_NEAR_THE_END and (ending := self._if_acceptable()):
             return ending
         plunges = state.point.f < _DIVERGED_OBJECTIVE and is_feasible(state.errors, options)
         if plunges or largest(state.point.x) > _DIVERGED_SIZE or self._ray_test.finds_ray():
-            return verdicts.diverged(state, self._names)
+            return Ending(Status.UNBOUNDED)
         if state.iteration >= options.max_iter:
-            cause = f"The solve reached max_iter = {options.max_iter}."
-            return Ending(Status.ITERATION_LIMIT, cause)
-        return None if state.model.n else verdicts.infeasible(state, self._names)
+            return Ending(Status.ITERATION_LIMIT)
+        return None if state.model.n else Ending(Status.INFEASIBLE)
 
     def review(self, step: Step | None, phase: Phase) -> Ending | None:
         """Whether the attempt ends because there is no step, or none that changes anything."""
         violation = self._state.point.violation
         if self._state.options.real_time_steps:
-            return None if step else verdicts.real_time(self._state)
+            return None if step else _REAL_TIME
         if step and step.ending:
             return None
         is_stuck = step and self._progress.has_ceased and not self.looks_feasible()
@@ -81,7 +80,7 @@ class Termination:
             self._progress = Progress(self._state)
         if step is None or self._progress.has_ceased:
             ending = self._if_acceptable() or self._if_infeasible(phase, has_step=False)
-            return ending or self.stalled()
+            return ending or self.ending(Status.STALLED)
         change = abs(step.point.violation - violation)
         is_flat = step.kind != "newton" and change <= _FLAT_CHANGE * violation
         self._flat_run = self._flat_run + 1 if is_flat else 0
@@ -95,31 +94,19 @@ class Termination:
     def looks_feasible(self) -> bool:
         return self._test.looks_feasible()
 
-    def stalled(self) -> Ending:
-        return self._naming_rows(verdicts.stalled(self._state))
-
-    def _acceptable(self) -> Ending:
-        return self._naming_rows(verdicts.acceptable(self._state))
-
-    def _naming_rows(self, ending: Ending) -> Ending:
-        rows = degeneracy.degenerate_rows(self._state, degeneracy.HUGE_MULTIPLIER)
-        return verdicts.naming_degenerate_rows(ending, rows, self._names)
+    def ending(self, status: Status, least_multiplier: float = HUGE_MULTIPLIER) -> Ending:
+        """For an end that is no full success, with the rows that may be to blame."""
+        return Ending(status, "", degenerate_rows(self._state, least_multiplier))
 
     def _solved(self) -> Ending:
         """Without bounded multipliers, the end is only acceptable."""
         state = self._state
         norm = state.model.residuals.multiplier_norm(state.multipliers)
-        if (
-            norm
-            and max(norm, state.relative_errors.largest_curvature)
-            > _SUSPECT * state.scaling.gradient_norm
-        ):
-            rows = degeneracy.degenerate_rows(state, _UNBOUNDED_MULTIPLIER)
-            if rows:
-                return verdicts.naming_degenerate_rows(
-                    verdicts.acceptable(state), rows, self._names
-                )
-        return verdicts.SOLVED
+        size = max(norm, state.relative_errors.largest_curvature)
+        if not (norm and size > _SUSPECT * state.scaling.gradient_norm):
+            return _SOLVED
+        ending = self.ending(Status.ACCEPTABLE, _UNBOUNDED_MULTIPLIER)
+        return ending if ending.degenerate_rows else _SOLVED
 
     def _note_acceptable(self) -> None:
         state, point = self._state, self._state.point
@@ -127,21 +114,17 @@ class Termination:
             self._best, self._best_error = None, math.inf
         self._acceptable_run = self._acceptable_run + 1 if self._grade is Grade.ACCEPTABLE else 0
         if self._acceptable_run and state.errors.worst < self._best_error:
-            self._best = state.return_here(self._acceptable())
+            self._best = state.return_here(self.ending(Status.ACCEPTABLE))
             self._best_error = state.errors.worst
             self._outdone_below = point.f - _MARKEDLY_LOWER * state.relative_errors.objective_unit
 
     def _if_acceptable(self) -> Ending | None:
         if self._grade is Grade.ACCEPTABLE:
-            return self._acceptable()
+            return self.ending(Status.ACCEPTABLE)
         is_right = self._test.holds_but_for_rounding()
-        return verdicts.at_rounding_floor(self._state) if is_right else None
+        return Ending(Status.ACCEPTABLE, _ONLY_ROUNDING) if is_right else None
 
     def _if_infeasible(self, phase: Phase, has_step: bool) -> Ending | None:
-        if (
-            phase.gives_up
-            or self._test.looks_feasible()
-            or not phase.violation_is_stationary(has_step)
-        ):
+        if phase.gives_up or self._test.looks_feasible():
             return None
-        return verdicts.infeasible(self._state, self._names)
+        return Ending(Status.INFEASIBLE) if phase.violation_is_stationary(has_step) else None

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from casadi_mp.algorithm.stopping.limits import Clock
+from casadi_mp.driver.clock import Clock
 from casadi_mp.driver.output import ipopt_log
 from casadi_mp.driver.output.result import Iteration, Result
 from casadi_mp.options.declaration import Options

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from casadi_mp.algorithm.iterate.state import State
-from casadi_mp.algorithm.problem import Observer
-from casadi_mp.algorithm.stopping.limits import Clock, Ending, Stop
+from casadi_mp.algorithm.stopping.ending import Ending, Stop
+from casadi_mp.arrays import Vector
+from casadi_mp.driver.clock import Clock
 from casadi_mp.driver.output.log import Log
 from casadi_mp.driver.output.result import Iteration
 from casadi_mp.status import Status
+
+# Called at each iterate with (iteration, f, stacked values, stacked multipliers); True stops.
+Observer = Callable[[int, float, Vector, Vector], bool]
 
 
 class Reporter:

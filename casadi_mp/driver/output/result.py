@@ -5,9 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from casadi_mp.algorithm.problem import Conflict
 from casadi_mp.arrays import Vector
 from casadi_mp.status import Status
+
+
+class Conflict(NamedTuple):
+    """The indices of the rows and of the variables' bounds that hold a violation up."""
+
+    g: tuple[int, ...] = ()
+    lbx: tuple[int, ...] = ()
+    ubx: tuple[int, ...] = ()
 
 
 class Iteration(NamedTuple):

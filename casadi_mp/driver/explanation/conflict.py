@@ -7,8 +7,8 @@ import numpy as np
 from casadi_mp._kernels import largest
 from casadi_mp.algorithm.iterate.state import State
 from casadi_mp.algorithm.paper.first_order_program import SumNormProgram
-from casadi_mp.algorithm.problem import Conflict
 from casadi_mp.arrays import TINY, Vector
+from casadi_mp.driver.output.result import Conflict
 
 # The proximal term charges these shares of ψ, in turn, for a step of the size of x.
 _PROXIMAL_SHARES = (1e-4, 1e-2, 1.0)

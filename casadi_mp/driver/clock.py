@@ -1,25 +1,13 @@
-"""The end of a solve, and the clocks that can bring it about inside a long QP."""
+"""The time limits, which can end a solve even inside a long QP."""
 
 from __future__ import annotations
 
 import math
 import time
-from typing import NamedTuple
 
+from casadi_mp.algorithm.stopping.ending import Ending, Stop
 from casadi_mp.options.declaration import Options
 from casadi_mp.status import Status
-
-
-class Ending(NamedTuple):
-    status: Status
-    cause: str
-
-
-class Stop(Exception):
-    """Ends the solve from wherever it is."""
-
-    def __init__(self, ending: Ending) -> None:
-        self.ending = ending
 
 
 class Clock:

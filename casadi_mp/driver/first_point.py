@@ -13,27 +13,6 @@ from casadi_mp.arrays import Vector
 _NUDGE = 1e-2  # A start at which the model is undefined is moved by up to this share of its size.
 
 
-def nudged(model: Model, x: Vector, size: float, units: Vector | float) -> Vector:
-    """A point near x and off its bounds. The amounts differ, which breaks symmetries."""
-    lower, upper = model.lower[: model.n], model.upper[: model.n]
-    uneven = 1 - np.arange(1, model.n + 1) * (math.sqrt(5) - 1) / 2 % 1 / 2
-    distance = size * uneven * np.minimum(np.maximum(units, np.abs(x)), upper - lower)
-    return np.where((lower < x + distance) & (x + distance < upper), x + distance, x - distance)
-
-
-def moved_inside(model: Model, x: Vector, shares: tuple[float, float], units: Vector) -> Vector:
-    """x kept from each bound by a share of the range, or of the size there if that is less.
-
-    `shares` has that for an x on the bound, and that for an x off it.
-    """
-    lower, upper = model.lower[: model.n], model.upper[: model.n]
-    margins = []
-    for bound in (lower, upper):
-        size = np.where(np.isfinite(bound), np.maximum(units, np.abs(bound)), 0)
-        margins.append(np.where(x == bound, shares[0], shares[1]) * np.minimum(size, upper - lower))
-    return np.minimum(np.maximum(x, lower + margins[0]), upper - margins[1])
-
-
 def first_point(model: Model, x0: Vector, names: Names) -> tuple[Point, str | None]:
     """The point to start from, and what is undefined there if nothing nearby will do."""
     point = model.point_at(x0)
@@ -45,7 +24,7 @@ def first_point(model: Model, x0: Vector, names: Names) -> tuple[Point, str | No
     if defined:
         movable.append(np.ones(model.n, bool))  # a kink, such as that of a norm at 0
     for chosen in movable:
-        moved = model.point_at(np.where(chosen, nudged(model, x0, _NUDGE, 1.0), x0))
+        moved = model.point_at(np.where(chosen, model.nudged(x0, _NUDGE, 1.0), x0))
         if moved.violation < math.inf and model.differentiate(moved):
             return moved, None
     return point, _first_undefined(model, point, names)

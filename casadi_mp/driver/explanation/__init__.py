@@ -1,0 +1,1 @@
+"""The words for how a solve ended, and the analyses after a failure that they need."""

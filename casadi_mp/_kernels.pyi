@@ -56,7 +56,7 @@ class KktSystem:
 
 class WorkingSet:
     state: bytes
-    stiffness: float
+    augmentation: float
     def __init__(self, kkt: KktSystem, /) -> None: ...
     def load(
         self,
@@ -79,11 +79,9 @@ class WorkingSet:
     def correct(self, values: Vector, correction: Vector, /) -> None: ...
 
 class QpBarrier:
-    elastic_sides: int
     initial_violation: float
     product: float
     infeasibility: float
-    imbalance: float
     error: float
     def __init__(self, kkt: KktSystem, scaled: ScaledQp, /) -> None: ...
     def centre(self, margin: float, product: float, /) -> None: ...
@@ -98,10 +96,9 @@ class Barrier:
     is_elastic: bool
     side_count: int
     def __init__(
-        self, kkt: KktSystem, model: Residuals, values: Vector, pull: float, /
+        self, kkt: KktSystem, model: Residuals, values: Vector, damping: float, /
     ) -> None: ...
-    def rescale(self, widening: float, /) -> None: ...
-    def set_floors(self, floors: Vector, /) -> None: ...
+    def rescale(self, relaxation: float, /) -> None: ...
     def start_cold(self, values: Vector, mu: float, push: float, /) -> None: ...
     def start_warm(
         self, values: Vector, multipliers: Vector, mu: float, unit: float, /

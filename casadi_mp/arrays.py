@@ -45,6 +45,11 @@ class Pattern:
     def diagonal(cls, size: int) -> Pattern:
         return cls.compressed(size, size, np.arange(size + 1), np.arange(size))
 
+    @classmethod
+    def upper_triangle(cls, size: int) -> Pattern:
+        columns, rows = np.tril_indices(size)
+        return cls.from_entries(size, size, rows, columns)[0]
+
     @property
     def count(self) -> int:
         return len(self.row_index)

@@ -8,7 +8,6 @@ from collections.abc import Callable
 import numpy as np
 
 from casadi_mp._kernels import KktSystem, RelativeErrors, Residuals, largest
-from casadi_mp.algorithm.iterate.hessian import dense_pattern
 from casadi_mp.algorithm.iterate.least_squares import LeastSquares
 from casadi_mp.algorithm.iterate.model import Model, Point
 from casadi_mp.algorithm.iterate.scaling import Scaling
@@ -20,7 +19,7 @@ from casadi_mp.arrays import Pattern, Vector
 from casadi_mp.driver.clock import Clock
 from casadi_mp.driver.explanation.messages import explain
 from casadi_mp.driver.first_point import first_point
-from casadi_mp.driver.inputs import check_call
+from casadi_mp.driver.inputs import check_call, check_dense_size, check_scales
 from casadi_mp.driver.maximisation import NegatedObjective
 from casadi_mp.driver.output.log import Log
 from casadi_mp.driver.output.report import Observer, Reporter
@@ -28,7 +27,7 @@ from casadi_mp.driver.output.result import Conflict, Iteration, Result
 from casadi_mp.options.declaration import Options
 from casadi_mp.qp.chain import QpChain
 from casadi_mp.qp.low_rank import LowRankChain
-from casadi_mp.qp.settings import Settings
+from casadi_mp.qp.program import Settings
 from casadi_mp.status import Status
 
 _NO_BOUND = 1e19  # as in IPOPT
@@ -47,14 +46,15 @@ class Engine:
         self._chain: QpChain
         if options.hessian_approximation == "limited-memory":
             self._chain = LowRankChain(jacobian, 2 * options.limited_memory_max_history)
-            self._least_squares = LeastSquares(KktSystem(Pattern.diagonal(n), jacobian), n)
+            self._least_squares_system = KktSystem(Pattern.diagonal(n), jacobian), n
         else:
-            pattern = (
-                structure.hessian if options.hessian_approximation == "exact" else dense_pattern(n)
-            )
+            pattern = structure.hessian
+            if options.hessian_approximation != "exact":
+                check_dense_size(n)
+                pattern = Pattern.upper_triangle(n)
             assert pattern is not None
             self._chain = QpChain(pattern, jacobian)
-            self._least_squares = LeastSquares(self._chain.kkt, pattern.count)
+            self._least_squares_system = self._chain.kkt, pattern.count
         self.history: list[Iteration] = []  # of the running solve
         self._relative_errors = RelativeErrors(self._residuals, structure.hessian)
         self._configure(options)
@@ -65,7 +65,9 @@ class Engine:
             self._configure(options)
 
     def _configure(self, options: Options) -> None:
+        check_scales(options, self._n, self._m)
         self._scaling = Scaling(self._residuals, self._n, self._m, options)
+        self._least_squares = LeastSquares(*self._least_squares_system, self._scaling.metric)
         self._residuals.max_norm = options.penalty_norm == "max"
         self._residuals.keep_bounds = options.keep_bounds
         self._options = options

@@ -10,6 +10,9 @@ import numpy as np
 from casadi_mp._kernels import largest
 from casadi_mp.algorithm.problem import Names
 from casadi_mp.arrays import Vector
+from casadi_mp.options.declaration import Options
+
+_LARGEST_DENSE = 2000  # The dense approximations of H take at most so many variables.
 
 
 def require_numbers(name: str, values: Vector, label: Callable[[int], str] | None = None) -> None:
@@ -51,3 +54,19 @@ def _told_apart(first: float, second: float) -> tuple[str, str]:
     """Short forms, or all the digits where the two differ only by rounding."""
     short = f"{first:g}", f"{second:g}"
     return short if short[0] != short[1] else (repr(first), repr(second))
+
+
+def check_scales(options: Options, n: int, m: int) -> None:
+    for name, given, size in ("x", options.x_scaling, n), ("g", options.g_scaling, m):
+        if given and len(given) != size:
+            raise ValueError(
+                f"Option '{name}_scaling' has {len(given)} entries; the model needs {size}."
+            )
+
+
+def check_dense_size(n: int) -> None:
+    if n > _LARGEST_DENSE:
+        raise ValueError(
+            f"The 'bfgs' and 'secant' values of 'hessian_approximation' are dense and take at most "
+            f"{_LARGEST_DENSE} variables; this model has {n}. Use 'exact' or 'limited-memory'."
+        )

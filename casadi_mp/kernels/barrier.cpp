@@ -35,7 +35,7 @@ std::pair<double, double> split(double difference, double smoothing) {
 
 }  // namespace
 
-Barrier::Barrier(KktSystem& kkt, Residuals& model, const double* values, double pull)
+Barrier::Barrier(KktSystem& kkt, Residuals& model, const double* values, double damping)
     : kkt_(kkt), model_(model), n_(model.n), size_(model.size), extra_(kkt.matrices.n - model.n) {
   const int lifted = size_ + 2 * extra_;
   dual_regularisation_.assign(lifted, kInfinity);
@@ -54,7 +54,7 @@ Barrier::Barrier(KktSystem& kkt, Residuals& model, const double* values, double 
   for (Side& side : sides_) {
     const int i = side.index;
     if (model.upper[i] - model.lower[i] < kInfinity) continue;
-    side.pull = pull / std::max(1 / model.weights[i], room(side, values));
+    side.damping = damping / std::max(1 / model.weights[i], room(side, values));
   }
   for (Vector* each : {&multipliers_, &weights_, &residuals_, &residual_error_}) {
     each->resize(equalities_.size());
@@ -92,14 +92,14 @@ double Barrier::side_unit(const Side& side) const {
   return std::min(1 / side.weight, model_.upper[side.index] - model_.lower[side.index]);
 }
 
-void Barrier::rescale(double widening) {
+void Barrier::rescale(double relaxation) {
   // The weights of an elastic problem are part of its prices, so they stay.
   for (size_t e = 0; !is_elastic() && e < equalities_.size(); ++e) {
     weights_[e] = model_.weights[equalities_[e]];
   }
   for (Side& side : sides_) {
     if (!is_elastic()) side.weight = model_.weights[side.index];
-    side.widening = widening * side_unit(side) + kBoundRounding * std::abs(side.bound);
+    side.relaxation = relaxation * side_unit(side) + kBoundRounding * std::abs(side.bound);
   }
 }
 
@@ -153,14 +153,6 @@ double Barrier::elastic_violation(double margin) const {
     if (elastic.dual <= margin * elastic.price) sum += elastic.gap * elastic.weight;
   }
   return sum;
-}
-
-void Barrier::set_floors(const double* floors) {
-  for (Side& side : sides_) {
-    if (side.index >= n_ || side.sign > 0) continue;
-    side.gap += side.bound - floors[side.index];
-    side.bound = floors[side.index];
-  }
 }
 
 void Barrier::start_cold(const double* values, double mu, double push) {
@@ -315,11 +307,12 @@ double Barrier::aim(double mu, double accuracy) {
   for (size_t k = 0; k < sides_.size(); ++k) {
     const Side& side = sides_[k];
     direction_.wanted[k] = mu / side.gap - side.dual;
-    if (!side.pull) continue;
+    if (!side.damping) continue;
     if (side.index < n_) {
-      right_side_[side.index] += mu * side.sign * side.pull;
+      right_side_[side.index] += mu * side.sign * side.damping;
     } else {
-      kkt_.matrices.subtract_row(side.index - n_, -mu * side.sign * side.pull, right_side_.data());
+      kkt_.matrices.subtract_row(side.index - n_, -mu * side.sign * side.damping,
+                                 right_side_.data());
     }
   }
   return solve(right_side_, residuals_, surplus_, direction_, accuracy);
@@ -389,7 +382,7 @@ double Barrier::directional_derivative(const double* gradient, double mu) const 
   double sum = 0;
   for (int j = 0; j < n_; ++j) sum += gradient[j] * direction_.step[j];
   for (size_t k = 0; k < sides_.size(); ++k) {
-    sum += (sides_[k].price + mu * (sides_[k].pull - 1 / sides_[k].gap)) * direction_.gaps[k];
+    sum += (sides_[k].price + mu * (sides_[k].damping - 1 / sides_[k].gap)) * direction_.gaps[k];
   }
   return sum;
 }
@@ -415,7 +408,7 @@ std::tuple<double, double> Barrier::try_point(const double* values, double alpha
   LogSum logarithms;
   for (const Side& side : sides_) {
     logarithms.add(side.trial_gap);
-    cost += (side.price + mu * side.pull) * side.trial_gap;
+    cost += (side.price + mu * side.damping) * side.trial_gap;
   }
   return {violation, cost - mu * logarithms.total()};
 }

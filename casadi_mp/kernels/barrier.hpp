@@ -17,13 +17,11 @@ namespace casadi_mp {
 class Barrier {
  public:
   // `model` has the bounds and weights. `kkt` may end in extra variables and equalities, which
-  // hold a low-rank H. `pull` draws a constraint with one side towards it, per unit of μ and of
+  // hold a low-rank H. `damping` draws a constraint with one side towards it, per unit of μ and of
   // its size at the first `values`.
-  Barrier(KktSystem& kkt, Residuals& model, const double* values, double pull);
-  // Takes the model's present weights, and widens each side by `widening` of its unit.
-  void rescale(double widening);
-  // Puts the barriers of the variables' finite lower bounds at `floors` instead.
-  void set_floors(const double* floors);
+  Barrier(KktSystem& kkt, Residuals& model, const double* values, double damping);
+  // Takes the model's present weights, and relaxes each side by `relaxation` of its unit.
+  void rescale(double relaxation);
   // Gives each side the product `mu`, and each row a gap of at least `push` of its unit.
   void start_cold(const double* values, double mu, double push);
   // Keeps what it can of the room and of the multipliers. `unit` is that of the objective.
@@ -87,7 +85,7 @@ class Barrier {
   struct Side {
     int index;
     double sign, bound;  // the sign is that of its multiplier: positive at an upper bound
-    double weight = 1, widening = 0, pull = 0;
+    double weight = 1, relaxation = 0, damping = 0;
     double price = 0;  // of an elastic variable
     double gap = 0, dual = 0, trial_gap = 0;
   };
@@ -97,7 +95,7 @@ class Barrier {
   };
   int place(int i) const { return i < n_ ? i : i + extra_; }
   double room(const Side& side, const double* values) const {
-    return side.sign * (side.bound - values[side.index]) + side.widening;
+    return side.sign * (side.bound - values[side.index]) + side.relaxation;
   }
   // The places in `sides_` of the elastic variables of a row's side, and of an equality's excess.
   // That of its shortfall comes next.
@@ -125,7 +123,7 @@ class Barrier {
   std::vector<int> equalities_;          // rows only
   Vector multipliers_, weights_;         // of the equalities
   Vector residuals_, surplus_;           // of the equalities; each gap minus its room
-  Vector imbalance_, right_side_, zero_right_side_;  // -∇L, and that with the pull
+  Vector imbalance_, right_side_, zero_right_side_;  // -∇L, and that with the linear damping
   Vector dual_regularisation_, target_, offset_, stacked_, residual_error_, surplus_error_;
   Direction direction_, before_, bend_, more_;
 };

@@ -80,9 +80,9 @@ void EqualityQp::guess(const double* y, const double* p) {
   for (int i = 0; i < size_; ++i) {
     const double value = !p ? 0.0 : i < n_ ? p[i] : matrices.row_product(i - n_, p);
     const double scale = i < n_ ? 1 / matrices.scale[i] : matrices.scale[i];
-    const double stiffness = matrices.curvature * scale * scale;
-    const double up = y[i] + stiffness * (value - upper_[i]);
-    const double down = y[i] + stiffness * (value - lower_[i]);
+    const double weight = matrices.curvature * scale * scale;
+    const double up = y[i] + weight * (value - upper_[i]);
+    const double down = y[i] + weight * (value - lower_[i]);
     if (up > caps_[i]) {
       state[i] = kAbove;
     } else if (down < -caps_[i]) {
@@ -106,14 +106,14 @@ bool EqualityQp::hold_resting_bounds() {
 }
 
 double EqualityQp::spring(int i) const {
-  if (stiffness == 0 || (anchors_[i] != kAtLower && anchors_[i] != kAtUpper)) return 0;
+  if (augmentation == 0 || (anchors_[i] != kAtLower && anchors_[i] != kAtUpper)) return 0;
   const double scale = i < n_ ? 1 / kkt.matrices.scale[i] : kkt.matrices.scale[i];
-  return stiffness * kkt.matrices.curvature * scale * scale;
+  return augmentation * kkt.matrices.curvature * scale * scale;
 }
 
 void EqualityQp::set_dual_regularisation() {
   for (int i = 0; i < size_; ++i) dual_regularisation_[i] = held(i) ? 0.0 : kInfinity;
-  for (int i = 0; stiffness > 0 && i < size_; ++i) {
+  for (int i = 0; augmentation > 0 && i < size_; ++i) {
     if (!held(i)) dual_regularisation_[i] = 1 / spring(i);
   }
 }
@@ -163,7 +163,7 @@ void EqualityQp::measure_solution() {
   const Matrices& matrices = kkt.matrices;
   multipliers = changes_;
   for (int i = n_; from_expected_ && i < size_; ++i) multipliers[i] += held(i) ? expected_[i] : 0.0;
-  for (int i = 0; stiffness > 0 && i < size_; ++i) {
+  for (int i = 0; augmentation > 0 && i < size_; ++i) {
     if (!held(i) || state[i] != -anchors_[i]) continue;
     multipliers[i] -= spring(i) * state[i] * (upper_[i] - lower_[i]);
   }

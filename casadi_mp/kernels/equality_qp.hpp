@@ -28,7 +28,7 @@ class EqualityQp {
   // Holds the free variables that sit on a bound; false if there are none.
   bool hold_resting_bounds();
   // From now on, a constraint of the current working set that is released stays tied to its bound
-  // by a spring of `stiffness`. That adds ρAᵀA to H, and changes no step that keeps the set.
+  // by a quadratic penalty. That adds ρAᵀA to H, and changes no step that keeps the set.
   void anchor() { anchors_ = state; }
   // Factors the current working set; true if the shifted Hessian is convex on it.
   bool factor(double shift);
@@ -38,7 +38,7 @@ class EqualityQp {
   KktSystem& kkt;
   Vector step, multipliers;
   std::vector<signed char> state;
-  double stiffness = 0;  // relative to the typical curvature
+  double augmentation = 0;  // ρ, relative to the typical curvature
 
  protected:
   // This accuracy tells the signs of the multipliers, and does for a correction.

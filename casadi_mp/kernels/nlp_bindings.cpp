@@ -77,13 +77,11 @@ void bind_barrier(nb::module_& module) {
   nb::class_<Barrier>(module, "Barrier")
       .def(
           "__init__",
-          [](Barrier* self, KktSystem& kkt, Residuals& model, handle values, double pull) {
-            new (self) Barrier(kkt, model, View(values, model.size), pull);
+          [](Barrier* self, KktSystem& kkt, Residuals& model, handle values, double damping) {
+            new (self) Barrier(kkt, model, View(values, model.size), damping);
           },
           nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
       .def("rescale", &Barrier::rescale)
-      .def("set_floors",
-           [](Barrier& b, handle floors) { b.set_floors(View(floors, b.variables())); })
       .def("start_cold", [](Barrier& b, handle values, double mu,
                             double push) { b.start_cold(View(values, b.size()), mu, push); })
       .def("start_warm",

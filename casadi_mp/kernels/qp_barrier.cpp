@@ -118,18 +118,18 @@ void QpBarrier::measure(double shift) {
 bool QpBarrier::factor(double shift) {
   for (int k = 0; k < sides; ++k) {
     const int excess = sides_[k].excess;
-    const double give = excess < 0 ? 0.0 : pairs_[excess].primal / pairs_[excess].dual;
-    sides_[k].stiffness = 1 / (pairs_[k].primal / pairs_[k].dual + give);
+    const double of_excess = excess < 0 ? 0.0 : pairs_[excess].primal / pairs_[excess].dual;
+    sides_[k].curvature = 1 / (pairs_[k].primal / pairs_[k].dual + of_excess);
   }
   std::fill(dual_regularisation_.begin(), dual_regularisation_.end(), kInfinity);
   for (int i : held_) dual_regularisation_[i] = 0;
   for (int k = 0; k < sides; ++k) {
     Side& side = sides_[k];
     const Side* other = partner(k);
-    const double compliance = 1 / (side.stiffness + (other ? other->stiffness : 0.0));
-    side.share = side.stiffness * compliance;
+    const double inverse_curvature = 1 / (side.curvature + (other ? other->curvature : 0.0));
+    side.share = side.curvature * inverse_curvature;
     dual_regularisation_[side.index] =
-        compliance * value_unit_[side.index] / multiplier_unit_[side.index];
+        inverse_curvature * value_unit_[side.index] / multiplier_unit_[side.index];
   }
   return kkt_.factor(dual_regularisation_.data(), shift);
 }
@@ -158,7 +158,7 @@ void QpBarrier::aim(double target, double trust, double accuracy) {
     const Side& side = sides_[k];
     // From the system's multiplier, since dividing by a tiny dᵢ would lose all digits.
     double change = side.sign * multiplier_change_[side.index] / multiplier_unit_[side.index];
-    if (const Side* other = partner(k)) change -= other->stiffness * (side.target + other->target);
+    if (const Side* other = partner(k)) change -= other->curvature * (side.target + other->target);
     complete(pairs_[k], side.share * change);
     if (side.excess >= 0) complete(pairs_[side.excess], -side.share * change);
   }

@@ -39,7 +39,7 @@ class QpBarrier {
   struct Side {
     int index, excess;  // of its constraint; of its second pair, or -1
     double sign, bound, cap;
-    double residual = 0, stiffness = 0, share = 0, target = 0;
+    double residual = 0, curvature = 0, share = 0, target = 0;
   };
   void evaluate_constraints();
   // The other side of the same constraint, which is a neighbour in sides_; or null.

@@ -95,7 +95,7 @@ void bind_working_set(nb::module_& module) {
       .def("factor", &WorkingSet::factor)
       .def("hold_resting_bounds", &WorkingSet::hold_resting_bounds)
       .def("anchor", &WorkingSet::anchor)
-      .def_rw("stiffness", &WorkingSet::stiffness)
+      .def_rw("augmentation", &WorkingSet::augmentation)
       .def("read", &read_solution<WorkingSet>)
       .def("correct",
            [](WorkingSet& set, handle values, handle out) {
@@ -120,11 +120,9 @@ void bind_qp_barrier(nb::module_& module) {
       .def("reach", &QpBarrier::reach)
       .def("advance", &QpBarrier::advance)
       .def("read", &read_solution<QpBarrier>)
-      .def_ro("elastic_sides", &QpBarrier::elastic_sides)
       .def_ro("initial_violation", &QpBarrier::initial_violation)
       .def_ro("product", &QpBarrier::product)
       .def_ro("infeasibility", &QpBarrier::infeasibility)
-      .def_ro("imbalance", &QpBarrier::imbalance)
       .def_ro("error", &QpBarrier::error);
 }
 

@@ -169,7 +169,7 @@ Outcome WorkingSet::solve(double shift, int swaps, int ascents, nb::handle poll)
   restart_ascent();
   while (swaps > 0 || ascents-- > 0) {
     poll_now_and_then(poll);
-    const bool may_be_rough = swaps > 0 && stiffness == 0;
+    const bool may_be_rough = swaps > 0 && augmentation == 0;
     set_dual_regularisation();
     Quality quality = Quality::kInconsistent;
     if (has_factors && kkt.update(dual_regularisation_.data())) quality = solve_sweep(may_be_rough);

@@ -10,37 +10,23 @@ import math
 
 import numpy as np
 
-from casadi_mp._kernels import (
-    INFEASIBLE,
-    NONCONVEX,
-    SOLVED,
-    UNSETTLED,
-    KktSystem,
-    WorkingSet,
-    largest,
-)
+from casadi_mp._kernels import INFEASIBLE, NONCONVEX, SOLVED, UNSETTLED, KktSystem, WorkingSet
 from casadi_mp.arrays import TINY, Pattern, Vector
 from casadi_mp.qp.convexify import MOST_SHIFTS, ShiftSearch
 from casadi_mp.qp.general import GeneralSolvers
-from casadi_mp.qp.program import Qp, QpSolution
+from casadi_mp.qp.program import Qp, QpSolution, Settings
 from casadi_mp.qp.scaled import ScaledQp
-from casadi_mp.qp.settings import Settings
 
 # A QP gets so many swaps, the sweeps that exchange every wrong constraint at once. Finishing from a
 # known active set gets the second number.
-_SWAPS, _FINISHING_SWAPS = 20, 3
+_SWAPS, _FINISHING_SWAPS = 20, 5
 # So many dual ascent sweeps follow, plus as many as cost the second value in multiplications, which
 # is about the set-up of a general solver.
 _LEAST_ASCENTS, _ASCENT_WORK = 10, 3e6
-# These replace `_SWAPS` and `_LEAST_ASCENTS` after a QP that the sweeps did not settle.
-_SWAPS_IN_A_RUN, _ASCENTS_IN_A_RUN = 7, 2
-# Where sweeps are cheap, finishing gets up to so many more swaps, and so many ascents for each.
-_MOST_CHEAP_SWEEPS, _ASCENTS_PER_CHEAP_SWEEP = 2, 3
 _ASCENTS_AFTER_OSQP = 10  # With only OSQP, finishing gets this many times the ascents, plus n.
 _WORK_PER_ENTRY = 20  # Beside its factorisation, a sweep costs so many multiplications per entry.
-_EARLY_STEP = 1e-2  # In a run of unsettled QPs, a step above this share of x's size may be inexact.
-# The weight ρ of the term ρAᵀA, which the kernel calls `stiffness`, starts at this multiple of the
-# typical curvature. It grows by the second factor up to the third value, and then H is shifted.
+# The weight ρ of the term ρAᵀA starts at this multiple of the typical curvature. It grows by the
+# second factor up to the third value, and then H is shifted.
 _FIRST_AUGMENTATION, _AUGMENTATION_GROWTH, _GREATEST_AUGMENTATION = 0.1, 10.0, 1e3
 # An answer that the sweeps cannot finish ends the search below the first KKT error, and is refused
 # above the second.
@@ -65,9 +51,6 @@ class QpChain:
             1 + self.size + hessian.count + jacobian.count
         )
         self._ascents = int(_LEAST_ASCENTS + _ASCENT_WORK / self.sweep_cost)
-        # Finishing gets more sweeps where they cost little.
-        self._cheap_sweeps = min(_MOST_CHEAP_SWEEPS, self._ascents - _LEAST_ASCENTS)
-        self._finishing_swaps = _FINISHING_SWAPS + self._cheap_sweeps
         self._no_multipliers = np.zeros(self.size)
 
     def start(self, settings: Settings) -> None:
@@ -82,7 +65,7 @@ class QpChain:
         self.kkt.precision = 0
         self._working_set.state = bytes(self.size)
         self._multipliers = self._no_multipliers
-        self._shifts, self._fell_back = ShiftSearch(), False
+        self._shifts = ShiftSearch()
         self._general: GeneralSolvers | None = None
 
     def set_budget(self, factorisations: float) -> None:
@@ -114,19 +97,18 @@ class QpChain:
         working_set, kkt = self._working_set, self.kkt
         working_set.set_caps(caps)
         working_set.expect(self._multipliers)
-        working_set.stiffness = 0.0
+        working_set.augmentation = 0.0
         initial, precision, shift = working_set.state, kkt.precision, least_shift
         outcome = UNSETTLED if self.settings.general == "osqp-first" else self._sweep(shift)
         nonconvex_set = None
         if outcome == NONCONVEX and self.settings.convexify:
             outcome, shift, nonconvex_set = self._convexify(shift, initial)
-        in_a_run, self._fell_back = self._fell_back, outcome not in (SOLVED, INFEASIBLE)
-        if not self._fell_back:
+        if outcome in (SOLVED, INFEASIBLE):
             self.settings.answered["working_set"] += 1
             solution = self._read(shift) if outcome == SOLVED else None
         else:
-            kkt.precision, working_set.stiffness = precision, 0.0
-            solution = self._fall_back(least_shift, caps, in_a_run)
+            kkt.precision, working_set.augmentation = precision, 0.0
+            solution = self._fall_back(least_shift, caps)
         if solution is None:
             working_set.state, kkt.precision = initial, precision
             return None
@@ -147,25 +129,16 @@ class QpChain:
         return self.kkt.curvature_along(step)
 
     def _sweep(self, shift: float) -> int:
-        # While the active set moves too far for the sweeps, they get less of a chance.
-        swaps, ascents = _SWAPS, self._ascents
-        if self._fell_back:
-            swaps, ascents = (
-                min(_SWAPS, _SWAPS_IN_A_RUN),
-                ascents - _LEAST_ASCENTS + _ASCENTS_IN_A_RUN,
-            )
-        spare = self._budget_end - self.kkt.factorisations
-        if spare < swaps + ascents:
-            if spare < 1:
-                raise BudgetExceeded
-            swaps = min(swaps, int(spare))
-            ascents = int(spare) - swaps
+        spare = min(self._budget_end - self.kkt.factorisations, _SWAPS + self._ascents)
+        if spare < 1:
+            raise BudgetExceeded
+        swaps = min(_SWAPS, int(spare))
+        ascents = int(spare) - swaps
         return self._working_set.solve(shift, swaps, ascents, self.settings.poll)
 
     def _read(self, shift: float) -> QpSolution:
-        solution = QpSolution(
-            np.empty(self.n), np.empty(self.size), shift, self._working_set.stiffness
-        )
+        solution = QpSolution(np.empty(self.n), np.empty(self.size), shift)
+        solution.augmentation = self._working_set.augmentation
         self._working_set.read(solution.step, solution.multipliers)
         return solution
 
@@ -188,12 +161,11 @@ class QpChain:
             if outcome != NONCONVEX:
                 break
             failed = working_set.state
-            if failed == anchored or working_set.stiffness >= _GREATEST_AUGMENTATION:
+            if failed == anchored or working_set.augmentation >= _GREATEST_AUGMENTATION:
                 shift = self._shifts.after(shift, self.kkt.shift_unit)
             else:
-                working_set.stiffness = max(
-                    _FIRST_AUGMENTATION, _AUGMENTATION_GROWTH * working_set.stiffness
-                )
+                grown = _AUGMENTATION_GROWTH * working_set.augmentation
+                working_set.augmentation = max(_FIRST_AUGMENTATION, grown)
             outcome = self._sweep(shift)
         if outcome == SOLVED and shift > least_shift:
             self._shifts.remember(shift, self.kkt.shift_unit)
@@ -202,20 +174,15 @@ class QpChain:
     def _try_exact(self, solution: QpSolution, least_shift: float) -> QpSolution:
         """What the search needed may be needless on the active set that it found."""
         working_set = self._working_set
-        found, working_set.stiffness, precision = working_set.state, 0.0, self.kkt.precision
-        if working_set.solve(least_shift, self._finishing_swaps, 0, self.settings.poll) == SOLVED:
+        found, working_set.augmentation, precision = working_set.state, 0.0, self.kkt.precision
+        if working_set.solve(least_shift, _FINISHING_SWAPS, 0, self.settings.poll) == SOLVED:
             return self._read(least_shift)
-        working_set.state, working_set.stiffness, self.kkt.precision = (
-            found,
-            solution.augmentation,
-            precision,
-        )
+        working_set.state, working_set.augmentation = found, solution.augmentation
+        self.kkt.precision = precision
         working_set.factor(solution.shift)
         return solution
 
-    def _fall_back(
-        self, least_shift: float, caps: Vector | None, in_a_run: bool
-    ) -> QpSolution | None:
+    def _fall_back(self, least_shift: float, caps: Vector | None) -> QpSolution | None:
         working_set, settings = self._working_set, self.settings
         if self._budget_end < self.kkt.factorisations + _FALLBACK_FACTORISATIONS:
             raise BudgetExceeded
@@ -223,33 +190,27 @@ class QpChain:
         general = self._general = self._general or GeneralSolvers(
             scaled, self.kkt, settings, self._shifts, self.sweep_cost
         )
-        ascents = _ASCENTS_PER_CHEAP_SWEEP * self._cheap_sweeps
-        if settings.has_only_osqp:
-            ascents = _ASCENTS_AFTER_OSQP * self._ascents + self.n
+        ascents = _ASCENTS_AFTER_OSQP * self._ascents + self.n if settings.has_only_osqp else 0
         best, best_error = None, _USABLE
-        for solver_name, estimate in general.estimates(
-            self._qp, caps, least_shift, self._multipliers
-        ):
+        for name, estimate in general.estimates(self._qp, caps, least_shift, self._multipliers):
             error, rough = scaled.error(estimate), scaled.unscale(estimate)
             if error == np.inf:
                 continue
             working_set.guess(rough.multipliers, rough.step)
-            outcome = working_set.solve(rough.shift, self._finishing_swaps, ascents, settings.poll)
+            outcome = working_set.solve(rough.shift, _FINISHING_SWAPS, ascents, settings.poll)
             if outcome == SOLVED:
-                best, best_error = (solver_name, self._read(rough.shift)), 0.0
+                best, best_error = (name, self._read(rough.shift)), 0.0
             elif outcome == INFEASIBLE and error > _USABLE:
-                settings.answered[solver_name] += 1
+                settings.answered[name] += 1
                 return None
             elif error < best_error:
-                best, best_error = (solver_name, rough), max(error, TINY)
-            # A long step in a run of such QPs is far from the last, and need not be exact.
-            is_early = in_a_run and largest(rough.step) > _EARLY_STEP * self._qp.length
-            if best_error < (_USABLE if is_early else _GOOD_ENOUGH):
+                best, best_error = (name, rough), max(error, TINY)
+            if best_error < _GOOD_ENOUGH:
                 break
         if best is None:
             return None
-        solver_name, solution = best
-        settings.answered[solver_name] += 1
+        name, solution = best
+        settings.answered[name] += 1
         if solution.shift > least_shift:
             self._shifts.remember(solution.shift, self.kkt.shift_unit)
         if best_error > 0:

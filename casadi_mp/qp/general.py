@@ -11,9 +11,8 @@ from casadi_mp.arrays import Vector
 from casadi_mp.qp.convexify import MOST_SHIFTS, ShiftSearch
 from casadi_mp.qp.interior_point import InteriorPoint
 from casadi_mp.qp.osqp_solver import OsqpSolver
-from casadi_mp.qp.program import Qp
+from casadi_mp.qp.program import Qp, Settings
 from casadi_mp.qp.scaled import Estimate, ScaledQp
-from casadi_mp.qp.settings import Settings
 
 # OSQP gets so many iterations, or the second number if no other solver follows.
 _OSQP_BUDGET, _OSQP_BUDGET_ALONE = 100, 20_000
@@ -48,30 +47,23 @@ class GeneralSolvers:
         if suits_osqp:
             if elastic not in self._osqp:
                 self._osqp[elastic] = OsqpSolver(scaled, self._settings.poll)
-            start = Estimate(np.zeros(scaled.n), multipliers / scaled.multiplier_unit)
+            start = multipliers / scaled.multiplier_unit
             budget = _OSQP_BUDGET_ALONE if alone else _OSQP_BUDGET
             yield from (("osqp", each) for each in self._osqp[elastic].estimates(start, budget))
             self._osqp_delivers = False
-        if alone:
-            return
-        method = InteriorPoint(scaled, kkt, self._shifts, self._settings.poll)
-        yield from (("interior_point", estimate) for estimate in method.estimates())
-        if method.jammed and self._shifts is not None and not self._is_convex(scaled.shift):
-            scaled.shift_to(self._convex_shift(scaled.shift)[0])
+        if not alone:
             method = InteriorPoint(scaled, kkt, self._shifts, self._settings.poll)
             yield from (("interior_point", estimate) for estimate in method.estimates())
 
     def _is_convex(self, shift: float) -> bool:
         self._settings.poll()
-        free = np.full(self._scaled.n + self._scaled.m, np.inf)
-        return self._kkt.factor(free, shift)
+        return self._kkt.factor(np.full(self._scaled.n + self._scaled.m, np.inf), shift)
 
     def _convex_shift(self, shift: float) -> tuple[float, bool]:
         """A larger shift that makes H convex without any constraint, and whether one was found."""
         for _ in range(MOST_SHIFTS):
             if self._shifts is None:
                 break
-            shift = self._shifts.after(shift, self._kkt.shift_unit)
-            if self._is_convex(shift):
+            if self._is_convex(shift := self._shifts.after(shift, self._kkt.shift_unit)):
                 return shift, True
         return shift, False

@@ -24,19 +24,12 @@ _LOOSE_ACCURACY, _TIGHT_ACCURACY = 1e-3, 1e-13
 _FRACTION = 0.9995  # A step goes at most this share of the way to the boundary.
 _TRUSTED_LENGTH = 0.1  # A shorter predictor scales down Mehrotra's second-order term.
 _PROXIMAL = 1e-6  # A proximal term of this share of the typical curvature cures rounding.
-# A new shift calls for products of this share of the dual residual times the margin. The iterate is
-# centred again if its products are below this share of that.
-_RECENTRING_SHARE = 0.1
 # A run ends if its error leaves this range, or if its mean product falls below the third value.
 _LEAST_ERROR, _GREATEST_ERROR, _LEAST_PRODUCT = 1e-15, 1e30, 1e-18
 # Below this product, an error that so many steps do not halve is that of the linear solves.
 _TINY_PRODUCT, _STAGNANT_STEPS = 1e-11, 3
-_JAM_STEPS, _JAM_LENGTH = 10, 0.2  # A run has jammed if so many steps sum to less than this length.
-# The QP seems infeasible if so many steps sum to less than this length while the products grow.
-_SHORT_STEPS, _SHORT_LENGTH = 8, 0.8
-# It also does if so many steps fail to halve an infeasibility that exceeds both this share of its
-# first value and the third value.
-_STAY_STEPS, _STAY_SHARE_OF_FIRST, _LEAST_TO_STAY = 15, 1e-3, 1e-6
+# A run has jammed, as on an infeasible QP, if so many steps sum to less than this length.
+_JAM_STEPS, _JAM_LENGTH = 10, 0.2
 # A step this long should cut the residuals, unless they are below the second value or the third
 # share of the mean product.
 _LONG_STEP, _NEGLIGIBLE_RESIDUAL, _SHARE_OF_PRODUCT = 0.3, 3e-9, 1e-2
@@ -50,14 +43,12 @@ class InteriorPoint:
     ) -> None:
         self._qp, self._kkt, self._shifts, self._poll = qp, kkt, shifts, poll
         self._barrier = barrier = QpBarrier(kkt, qp)
-        self._margin = _MARGIN * max(1.0, barrier.initial_violation)
-        self._first_product = self._margin * max(1.0, largest(qp.gradient))
-        barrier.centre(self._margin, self._first_product)
+        margin = _MARGIN * max(1.0, barrier.initial_violation)
+        barrier.centre(margin, margin * max(1.0, largest(qp.gradient)))
         self._proximal, self._accuracy = 0.0, _LOOSE_ACCURACY
-        self.jammed = False  # whether steps dwindled with no sign that the QP is infeasible
-        self._lengths: list[float] = []  # of the steps since the last centring
-        self._infeasibilities: list[float] = []  # before each of them
-        self._errors: list[float] = []  # likewise
+        self._lengths: list[float] = []  # of the steps
+        self._errors: list[float] = []  # before each of them
+        self._last_infeasibility = 0.0
 
     def estimates(self) -> Iterator[Estimate]:
         """Ever more accurate answers. None come if the QP is infeasible."""
@@ -69,7 +60,9 @@ class InteriorPoint:
             self._tighten_if_stagnant()
             finished = self._is_finished()
             if barrier.error < least_error:
-                best, least_error = self._estimate(), barrier.error
+                best = Estimate(np.empty(self._qp.n), np.empty(self._qp.n + self._qp.m))
+                barrier.read(best.step, best.multipliers)
+                least_error = barrier.error
             if best is not None and least_error < wanted:
                 yield best
                 best, wanted = None, least_error * _NEXT_ANSWER
@@ -78,8 +71,8 @@ class InteriorPoint:
                 break
             if self._qp.shift > shift:
                 best, least_error = None, _PROMISING
-            if self._qp.shift == shift or not self._recentre():
-                self._take_step()
+                barrier.measure(self._qp.shift)
+            self._take_step()
         if best is not None:  # rounding has spoilt the later iterates
             yield best
 
@@ -91,19 +84,7 @@ class InteriorPoint:
         is_tiny = product < _TINY_PRODUCT and steps >= _STAGNANT_STEPS
         if is_tiny and error > self._errors[-_STAGNANT_STEPS] / 2:
             return True
-        if steps >= _JAM_STEPS and sum(lengths[-_JAM_STEPS:]) < _JAM_LENGTH:
-            self.jammed = product <= self._first_product or barrier.elastic_sides > 0
-            return True
-        return not barrier.elastic_sides and steps >= _SHORT_STEPS and self._seems_infeasible()
-
-    def _seems_infeasible(self) -> bool:
-        barrier, past = self._barrier, self._infeasibilities
-        is_slow = sum(self._lengths[-_SHORT_STEPS:]) < _SHORT_LENGTH
-        if is_slow and barrier.product > self._first_product:
-            return barrier.infeasibility > _PROMISING
-        return len(past) >= _STAY_STEPS and barrier.infeasibility > max(
-            past[-_STAY_STEPS] / 2, _STAY_SHARE_OF_FIRST * past[0], _LEAST_TO_STAY
-        )
+        return steps >= _JAM_STEPS and sum(lengths[-_JAM_STEPS:]) < _JAM_LENGTH
 
     def _tighten_if_stagnant(self) -> None:
         """A long step that leaves a residual shows that the linear solves are too rough."""
@@ -112,7 +93,7 @@ class InteriorPoint:
         barrier, length = self._barrier, self._lengths[-1]
         share = 1 - length / 2
         least = max(_NEGLIGIBLE_RESIDUAL, _SHARE_OF_PRODUCT * barrier.product)
-        is_stagnant = max(least, share * self._infeasibilities[-1]) < barrier.infeasibility or (
+        is_stagnant = max(least, share * self._last_infeasibility) < barrier.infeasibility or (
             max(least, barrier.product, share * self._errors[-1]) < barrier.error
         )
         if length > _LONG_STEP and is_stagnant and barrier.infeasibility < _PROMISING:
@@ -134,19 +115,6 @@ class InteriorPoint:
                 qp.shift_to(self._shifts.after(qp.shift, unit))
         return False
 
-    def _recentre(self) -> bool:
-        """A new shift moves the solution, which an iterate near the boundary cannot follow."""
-        barrier = self._barrier
-        barrier.measure(self._qp.shift)
-        wanted_product = _RECENTRING_SHARE * barrier.imbalance * self._margin
-        if barrier.product >= _RECENTRING_SHARE * wanted_product:
-            return False
-        barrier.centre(self._margin, wanted_product)
-        self._lengths.clear()
-        self._infeasibilities.clear()
-        self._errors.clear()
-        return True
-
     def _take_step(self) -> None:
         barrier = self._barrier
         barrier.aim(0.0, 0.0, self._accuracy)
@@ -157,11 +125,6 @@ class InteriorPoint:
             barrier.aim(target, trust, self._accuracy)
         primal, dual, _ = barrier.reach(_FRACTION)
         self._lengths.append(primal)
-        self._infeasibilities.append(barrier.infeasibility)
+        self._last_infeasibility = barrier.infeasibility
         self._errors.append(barrier.error)
         barrier.advance(primal, dual)
-
-    def _estimate(self) -> Estimate:
-        estimate = Estimate(np.empty(self._qp.n), np.empty(self._qp.n + self._qp.m))
-        self._barrier.read(estimate.step, estimate.multipliers)
-        return estimate

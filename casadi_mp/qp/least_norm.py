@@ -34,11 +34,7 @@ def least_norm_solver(pattern: Pattern, entries: Vector, damping: float) -> Solv
         np.concatenate([diagonal, columns, n + rows]),
         np.concatenate([np.where(diagonal < n, damping, -damping), entries, entries]),
     )
-    return None if solve is None else _of_rows(solve, n)
-
-
-def _of_rows(solve: Solve, n: int) -> Solve:
-    return lambda target: solve(np.concatenate([np.zeros(n), target]))[:n]
+    return None if solve is None else lambda target: solve(np.append(np.zeros(n), target))[:n]
 
 
 def _factored(order: int, rows: Indices, columns: Indices, entries: Vector) -> Solve | None:

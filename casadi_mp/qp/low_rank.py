@@ -19,12 +19,9 @@ class LowRankChain(QpChain):
         m, n = jacobian.rows, jacobian.columns
         self._variables, self._rows, self._rank = n, m, rank
         added = np.arange(rank)
-        lifted, places = Pattern.from_entries(
-            m + rank,
-            n + rank,
-            np.concatenate([jacobian.row_index, np.tile(m + added, n), m + added]),
-            np.concatenate([jacobian.column_index(), np.repeat(np.arange(n), rank), n + added]),
-        )
+        rows = np.concatenate([jacobian.row_index, np.tile(m + added, n), m + added])
+        columns = np.concatenate([jacobian.column_index(), np.arange(n).repeat(rank), n + added])
+        lifted, places = Pattern.from_entries(m + rank, n + rank, rows, columns)
         self._source = np.argsort(places)
         super().__init__(Pattern.diagonal(n + rank), lifted)
 
@@ -52,10 +49,8 @@ class LowRankChain(QpChain):
         super().guess(self._lift(multipliers))
 
     def solve(self, least_shift: float = 0.0, caps: Vector | None = None) -> QpSolution | None:
-        lifted = super().solve(
-            least_shift, None if caps is None else self._lift(caps, np.inf, np.inf)
-        )
-        if lifted is None:
+        caps = None if caps is None else self._lift(caps, np.inf, np.inf)
+        if (lifted := super().solve(least_shift, caps)) is None:
             return None
         n, multipliers = self._variables, lifted.multipliers
         kept = np.concatenate([multipliers[:n], multipliers[self.n : self.n + self._rows]])

@@ -16,16 +16,18 @@ from casadi_mp._kernels import largest
 from casadi_mp.arrays import Vector
 from casadi_mp.diversion import diverted
 from casadi_mp.qp.scaled import Estimate, ScaledQp
-from casadi_mp.qp.slack_form import Constraints, SlackForm
+from casadi_mp.qp.slack_form import SlackForm
 
-OSQP_INFINITY = 1e30  # OSQP takes a bound of this size as infinite.
 _SLICE_WORK = 1e7  # The clock is read each time that nonzeros times iterations reach this.
 _SHORTEST_SLICE, _LONGEST_SLICE = 10, 1000  # These bound the iterations between two readings.
 # OSQP's tolerance starts at the first value, and falls by the second factor after each answer while
 # it stays above the third.
 _FIRST_TOLERANCE, _TOLERANCE_CUT, _LEAST_TOLERANCE = 1e-3, 1e-2, 1e-10
 _RHO_INTERVAL = 25  # OSQP adapts ρ every so many iterations; the clock is not repeatable.
+_SETTINGS = dict(verbose=False, scaling=0, check_dualgap=False, adaptive_rho_interval=_RHO_INTERVAL)
 _LARGEST_CURVATURE = 1e6  # OSQP is skipped if an entry of the scaled H reaches this.
+_SOLVED = osqp.SolverStatus.OSQP_SOLVED
+_UNFINISHED = osqp.SolverStatus.OSQP_SOLVED_INACCURATE, osqp.SolverStatus.OSQP_MAX_ITER_REACHED
 _SIGNAL_HANDLER = threading.RLock()
 # A fork waits for OSQP to return, or the child would keep the lock and OSQP's handler for ever.
 os.register_at_fork(
@@ -72,80 +74,48 @@ def _solve_undisturbed(solver: Any) -> Any:
 
 class OsqpSolver:
     def __init__(self, qp: ScaledQp, poll: Callable[[], None]) -> None:
-        self._form = form = SlackForm(qp)
-        form.load()
-        bounded = np.isfinite(form.lower) | np.isfinite(form.upper)
-        bounded[0] |= not bounded.any()  # OSQP needs a constraint
-        self._constraints = Constraints(form, bounded)
-        self._poll = poll
+        self._form, self._poll = SlackForm(qp), poll
         self._solver: Any = None
 
-    def estimates(self, start: Estimate, budget: int) -> Iterator[Estimate]:
+    def estimates(self, multipliers: Vector, budget: int) -> Iterator[Estimate]:
         """Ever more accurate answers, within `budget` iterations. The Hessian must be convex."""
+        form = self._form
+        form.load()
+        # To OSQP, rounding in a large H looks like nonconvexity.
+        if np.any(form.lower > form.upper) or not largest(form.hessian.data) < _LARGEST_CURVATURE:
+            return
         try:
-            if self._load():
-                yield from self._iterate(start, budget)
+            with _guarded():
+                self._load()
+            self._solver.warm_start(*form.warm_start(multipliers))
+            yield from self._iterate(budget)
         except _Breakdown:
             self._solver = None
 
-    def _iterate(self, start: Estimate, budget: int) -> Iterator[Estimate]:
-        form, chosen = self._form, self._constraints.chosen
-        solver, tolerance = self._solver, _FIRST_TOLERANCE
-        variables, multipliers = form.pad(start)
-        solver.warm_start(variables, multipliers[chosen])
-        work = form.n + form.hessian.nnz + self._constraints.matrix.nnz
+    def _iterate(self, budget: int) -> Iterator[Estimate]:
+        form, solver, tolerance = self._form, self._solver, _FIRST_TOLERANCE
+        work = form.n + form.hessian.nnz + form.matrix.nnz
         slice_length = int(np.clip(_SLICE_WORK / work, _SHORTEST_SLICE, _LONGEST_SLICE))
         while budget > 0 and tolerance > _LEAST_TOLERANCE:
             self._poll()
             with _guarded():
-                solver.update_settings(
-                    max_iter=min(budget, slice_length), eps_abs=tolerance, eps_rel=tolerance
-                )
+                iterations = min(budget, slice_length)
+                solver.update_settings(max_iter=iterations, eps_abs=tolerance, eps_rel=tolerance)
                 answer = _solve_undisturbed(solver)
-            budget -= max(answer.info.iter, 1)
-            status = answer.info.status_val
-            solved = status == osqp.SolverStatus.OSQP_SOLVED
-            unfinished = (
-                osqp.SolverStatus.OSQP_SOLVED_INACCURATE,
-                osqp.SolverStatus.OSQP_MAX_ITER_REACHED,
-            )
-            if not solved and status not in unfinished:
+            budget, status = budget - max(answer.info.iter, 1), answer.info.status_val
+            if status != _SOLVED and status not in _UNFINISHED:
                 return
-            if solved or budget <= 0:
-                stacked = np.zeros(len(form.lower))
-                stacked[chosen] = answer.y
-                yield form.estimate(answer.x, stacked)
+            if status == _SOLVED or budget <= 0:
+                yield form.estimate(answer.x, answer.y)
                 tolerance *= _TOLERANCE_CUT
 
-    def _load(self) -> bool:
-        form, constraints = self._form, self._constraints
-        form.load()
-        constraints.load()
-        lower = np.maximum(form.lower[constraints.chosen], -OSQP_INFINITY)
-        upper = np.minimum(form.upper[constraints.chosen], OSQP_INFINITY)
-        # To OSQP, rounding in a large H looks like nonconvexity.
-        if np.any(lower > upper) or not largest(form.hessian.data) < _LARGEST_CURVATURE:
-            return False
-        with _guarded():
-            self._set_up_or_update(lower, upper)
-        return True
-
-    def _set_up_or_update(self, lower: Vector, upper: Vector) -> None:
-        form, constraints = self._form, self._constraints
+    def _load(self) -> None:
+        form = self._form
+        hessian, gradient, matrix = form.hessian, form.gradient, form.matrix
         if self._solver is None:
             self._solver = osqp.OSQP(algebra="builtin")
-            self._solver.setup(
-                form.hessian,
-                form.gradient,
-                constraints.matrix,
-                lower,
-                upper,
-                verbose=False,
-                scaling=0,
-                check_dualgap=False,
-                adaptive_rho_interval=_RHO_INTERVAL,
-            )
+            self._solver.setup(hessian, gradient, matrix, form.lower, form.upper, **_SETTINGS)
         else:
             self._solver.update(
-                q=form.gradient, l=lower, u=upper, Px=form.hessian.data, Ax=constraints.matrix.data
+                q=gradient, l=form.lower, u=form.upper, Px=hessian.data, Ax=matrix.data
             )

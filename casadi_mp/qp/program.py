@@ -1,10 +1,25 @@
-"""A quadratic program and its solution."""
+"""What a QP chain takes and returns: its settings, a quadratic program, and the solution."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
 
 from casadi_mp.arrays import Vector
 
 FULL_ACCURACY = 1e-11  # No QP asks its linear solves for a smaller relative error.
+
+
+class Settings:
+    """Shared by the QP chains of one NLP solve."""
+
+    def __init__(
+        self, general: str, tolerance: float, convexify: bool, poll: Callable[[], None]
+    ) -> None:
+        self.general, self.convexify = general, convexify  # the options `qp_solver` and `convexify`
+        self.has_only_osqp = general in ("osqp", "osqp-first")
+        self.tolerance = tolerance  # of the NLP; the QP's constraints are met more closely
+        self.poll = poll  # called now and then; raises to stop
+        self.answered = {"working_set": 0, "osqp": 0, "interior_point": 0}  # QPs, by QP solver
 
 
 class Qp:
@@ -34,19 +49,9 @@ class Qp:
 
 
 class QpSolution:
-    """A KKT point of the convexified QP. A multiplier is positive at an upper bound.
+    """A KKT point of the convexified QP. A multiplier is positive at an upper bound."""
 
-    `augmentation` is the weight ρ of the term ρAᵀA that was added to H, or 0. A holds the
-    constraints of the first working set.
-    """
-
-    def __init__(
-        self, step: Vector, multipliers: Vector, shift: float, augmentation: float = 0.0
-    ) -> None:
-        self.step, self.multipliers, self.shift, self.augmentation = (
-            step,
-            multipliers,
-            shift,
-            augmentation,
-        )
+    def __init__(self, step: Vector, multipliers: Vector, shift: float) -> None:
+        self.step, self.multipliers, self.shift = step, multipliers, shift
+        self.augmentation = 0.0  # ρ, where H got ρAᵀA for the first working set's constraints A
         self.meets_rows = False  # whether no constraint was elastic

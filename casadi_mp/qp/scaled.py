@@ -32,13 +32,9 @@ class ScaledQp:
 
     def __init__(self, hessian: Pattern, jacobian: Pattern) -> None:
         self.m, self.n = jacobian.rows, jacobian.columns
-        diagonal = np.arange(self.n)
-        self.hessian_pattern, places = Pattern.from_entries(
-            self.n,
-            self.n,
-            np.concatenate([hessian.row_index, diagonal]),
-            np.concatenate([hessian.column_index(), diagonal]),
-        )
+        rows = np.append(hessian.row_index, np.arange(self.n))
+        columns = np.append(hessian.column_index(), np.arange(self.n))
+        self.hessian_pattern, places = Pattern.from_entries(self.n, self.n, rows, columns)
         self.jacobian_pattern = jacobian
         self._given, self._diagonal = places[: hessian.count], places[hessian.count :]
         self._hessian_columns = self.hessian_pattern.column_index()
@@ -46,7 +42,7 @@ class ScaledQp:
         self.hessian = as_matrix(self.hessian_pattern)
         self.jacobian = as_matrix(jacobian)
         # Transposes share the data.
-        self._hessian_lower, self._jacobian_transpose = self.hessian.T, self.jacobian.T
+        self._hessian_lower, self._transpose = self.hessian.T, self.jacobian.T
 
     def load(self, qp: Qp, caps: Vector | None, shift: float, scale: Vector, unit: float) -> None:
         """`scale` and `unit` are the KKT kernel's equilibration and typical curvature."""
@@ -58,9 +54,8 @@ class ScaledQp:
         hessian *= columns[self.hessian_pattern.row_index] * columns[self._hessian_columns] / unit
         self._metric = qp.metric * columns**2 / unit
         self.shift_to(shift)
-        self.jacobian.data[:] = (
-            qp.jacobian * rows[self.jacobian_pattern.row_index] * columns[self._jacobian_columns]
-        )
+        self.jacobian.data[:] = qp.jacobian * rows[self.jacobian_pattern.row_index]
+        self.jacobian.data *= columns[self._jacobian_columns]
         stacked = np.concatenate([1 / columns, rows])
         gradient = qp.gradient * columns / unit
         lower, upper = (qp.lower - qp.values) * stacked, (qp.upper - qp.values) * stacked
@@ -79,21 +74,15 @@ class ScaledQp:
         multipliers = estimate.multipliers * self.multiplier_unit
         return QpSolution(estimate.step * self.value_unit[: self.n], multipliers, self.shift)
 
-    def constraint_values(self, step: Vector) -> Vector:
-        return np.concatenate([step, self.jacobian @ step])
-
-    def jacobian_transpose_times(self, multipliers: Vector) -> Vector:
-        return multipliers[: self.n] + self._jacobian_transpose @ multipliers[self.n :]
-
-    def objective_gradient(self, step: Vector) -> Vector:
-        diagonal = self.hessian.data[self._diagonal]
-        return self.gradient + self.hessian @ step + self._hessian_lower @ step - diagonal * step
-
     def error(self, estimate: Estimate) -> float:
         """The relative KKT residual: zero exactly at a solution, whatever its solver claimed."""
         step, multipliers = estimate.step, estimate.multipliers
-        gradient, values = self.objective_gradient(step), self.constraint_values(step)
-        dual = np.abs(gradient + self.jacobian_transpose_times(multipliers)).max()
+        diagonal, n = self.hessian.data[self._diagonal], self.n
+        gradient = (
+            self.gradient + self.hessian @ step + self._hessian_lower @ step - diagonal * step
+        )
+        values = np.concatenate([step, self.jacobian @ step])
+        dual = np.abs(gradient + (multipliers[:n] + self._transpose @ multipliers[n:])).max()
         moved = values + multipliers
         implied = np.clip(moved - np.clip(moved, self.lower, self.upper), -self.caps, self.caps)
         primal = np.abs(implied - multipliers).max()

@@ -10,8 +10,7 @@ from scipy.optimize import linprog
 from casadi_mp.qp import chain, general
 from casadi_mp.qp.chain import QpChain
 from casadi_mp.qp.low_rank import LowRankChain
-from casadi_mp.qp.program import Qp
-from casadi_mp.qp.settings import Settings
+from casadi_mp.qp.program import Qp, Settings
 
 seeded = settings(max_examples=60, deadline=None, derandomize=True, database=None)
 seeds = st.integers(0, 2**32 - 1)

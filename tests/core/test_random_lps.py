@@ -13,7 +13,7 @@ from casadi_mp.diversion import diverted
 from casadi_mp.options import SPECS
 from casadi_mp.qp.osqp_solver import OsqpSolver
 from casadi_mp.qp.program import Qp
-from casadi_mp.qp.scaled import Estimate, ScaledQp
+from casadi_mp.qp.scaled import ScaledQp
 from casadi_mp.status import Status
 
 HESSIANS = SPECS["hessian_approximation"].choices
@@ -76,7 +76,7 @@ def test_more_random_lps(seed, qp_solver, capfd):
 
 def test_osqp_gives_no_answer_and_no_output_when_it_cannot_factor(capfd):
     pattern, ones = pattern_and_values(np.eye(1))
-    scaled, osqp, start = ScaledQp(pattern, pattern), None, Estimate(np.zeros(1), np.zeros(2))
+    scaled, osqp, start = ScaledQp(pattern, pattern), None, np.zeros(2)
     for curvature in -1e3, 1.0, -1e3, 1.0:  # set-up fails, and then an update
         qp = Qp(
             hessian=curvature * ones,

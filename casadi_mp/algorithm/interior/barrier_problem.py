@@ -7,7 +7,7 @@ import numpy as np
 from casadi_mp._kernels import Barrier, largest
 from casadi_mp.algorithm.interior.filter import Filter
 from casadi_mp.algorithm.iterate.model import Point
-from casadi_mp.algorithm.iterate.state import INTERIOR, State, Step
+from casadi_mp.algorithm.iterate.state import State, Step
 from casadi_mp.arrays import Vector
 
 # A linear term of this weight keeps the logarithm of a lone bound from pushing x for ever. It is
@@ -36,9 +36,8 @@ class BarrierProblem:
 
     def __init__(self, state: State, point: Point, level: float) -> None:
         self._state, self.level = state, level
-        self.unit = (
-            state.model.residuals.gradient_norm(point.gradient) or state.scaling.gradient_norm
-        )
+        gradient_norm = state.model.residuals.gradient_norm(point.gradient)
+        self.unit = gradient_norm or state.scaling.gradient_norm
         self.kernel = Barrier(state.qp.kkt, state.model.residuals, point.values, _LINEAR_DAMPING)
         self.kernel.rescale(_RELAXATION * min(1.0, level))
         self.filter = Filter(self.unit)
@@ -48,20 +47,6 @@ class BarrierProblem:
         self.error = np.inf  # of the barrier problem's KKT conditions, scaled
         self.is_solved = False
         self.restored: Point | None = None  # where restoration last handed back to Step 2
-        self.floors: Vector | None = None  # lower bounds of x, above the model's, while infeasible
-
-    def set_floors(self, floors: Vector) -> None:
-        self.floors = floors
-        self.kernel.set_floors(floors)
-
-    def drop_floors(self) -> None:
-        model, self.floors = self._state.model, None
-        self.kernel.set_floors(model.lower[: model.n])
-        self.restart_filter(self._state.point)
-
-    @property
-    def _least_level(self) -> float:
-        return _FINAL_MU * self._state.options.tol * min(1.0, 1 / self.unit)
 
     @property
     def mu(self) -> float:
@@ -103,17 +88,13 @@ class BarrierProblem:
             return
         of_sides, dual_regularisation = self.multipliers(), np.where(equal, 0.0, np.inf)
         right_side = -model.lagrangian_gradient(point, of_sides) - of_sides[:n]
-        fitted = state.least_squares.solve(
-            point.jacobian, state.scaling.metric, dual_regularisation, right_side, 0 * of_sides
-        )[1]
+        fitted = state.least_squares.solve(point, dual_regularisation, right_side, 0 * of_sides)[1]
         if largest(fitted[n:] / state.scaling.weights[n:]) < _LARGEST_FIT * self.unit:
             self.kernel.set_equality_multipliers(fitted)
 
-    def step_to(self, kind: str, point: Point) -> Step:
-        # Where f is flat the NLP's multipliers are zero, whatever those of the barrier problem are.
-        has_gradient = largest(point.gradient) > 0
-        multipliers = self.multipliers() if has_gradient else np.zeros(len(point.values))
-        return Step(kind, point, multipliers, phase=INTERIOR)
+    def nlp_multipliers(self, point: Point) -> Vector:
+        """Where f is flat they are zero, whatever those of the barrier problem are."""
+        return self.multipliers() if largest(point.gradient) > 0 else np.zeros(len(point.values))
 
     def measure(self) -> None:
         """Call it at each iterate, before Step 2."""
@@ -134,14 +115,13 @@ class BarrierProblem:
         """Lower μ for as long as the iterate solves its problem well enough."""
         if not self.is_solved:
             return
-        level, least = self.level, self._least_level
+        level, least = self.level, _FINAL_MU * self._state.options.tol * min(1.0, 1 / self.unit)
         if level <= least:  # and yet the KKT test fails
             level = max(_MU_FACTOR * level, _BELOW_FINAL_MU * least)
         while level > least and (level == self.level or self.error <= self._tolerance(level)):
             level = max(min(_MU_FACTOR * level, level**_MU_POWER), least)
         if level < self.level:
             self.set_level(level)
-            self.filter.narrow(self.violation)
 
     def set_level(self, level: float) -> None:
         self.level = level
@@ -152,17 +132,12 @@ class BarrierProblem:
     def _follow_gradient_norm(self, point: Point) -> None:
         """A start near the free minimum of f says nothing of ∇f on the feasible set."""
         gradient_norm = self._state.model.residuals.gradient_norm(point.gradient)
-        if (
-            self._raises_left
-            and not self.kernel.is_elastic
-            and self.violation > self.filter.small_violation
-            and gradient_norm > _OUTGROWN * self.unit
-        ):
+        may_rise = not self.kernel.is_elastic and self.violation > self.filter.small_violation
+        if self._raises_left and may_rise and gradient_norm > _OUTGROWN * self.unit:
             self._raises_left -= 1
             self.unit = self.filter.unit = min(gradient_norm, _LARGEST_RAISE * self.unit)
             self.restart_filter(point)
 
     def _measure(self, point: Point) -> float:
-        return self.kernel.measure(
-            point.values, point.gradient, point.jacobian, self.unit, _TERMS_SHARE
-        )
+        values, gradient, jacobian = point.values, point.gradient, point.jacobian
+        return self.kernel.measure(values, gradient, jacobian, self.unit, _TERMS_SHARE)

@@ -13,6 +13,7 @@ from casadi_mp.algorithm.paper.subproblem import subproblem
 from casadi_mp.algorithm.safeguards.guarded_search import LONG_STEP
 from casadi_mp.arrays import Vector
 from casadi_mp.qp.convexify import MOST_SHIFTS
+from casadi_mp.qp.program import QpSolution
 
 # The inertia correction of Wächter and Biegler (2006) starts from this shift, in units of f. The
 # other factors are its growth the first time and later, and its decay between iterates.
@@ -21,7 +22,7 @@ _FIRST_SHIFT, _FIRST_GROWTH, _GROWTH, _DECAY = 1e-4, 100.0, 8.0, 3.0
 # dependent and not elastic, the regularisation behind that error keeps the multipliers small.
 _USUAL_ACCURACY = 1e-8, 1e-2
 # These pairs apply instead once whole steps stop halving the error.
-_ACCURACY_IF_STAGNANT, _ACCURACY_IF_STAGNANT_AND_ELASTIC = (1e-8, 1e-7), (1e-13, 1e-11)
+_IF_STAGNANT, _IF_ALSO_ELASTIC = (1e-8, 1e-7), (1e-13, 1e-11)
 # A Newton step may leave this share of the violation in the linearised rows, and the second value
 # for each unit of its length.
 _UNMET_SHARE, _UNMET_PER_LENGTH = 0.1, 1e-5
@@ -36,9 +37,6 @@ _RUNAWAY = 1e4  # H is shifted if f alone makes p this many times as long as x.
 # times its step, but at least the third times the last radius.
 _POOR_STEP, _RADIUS_PER_STEP, _LEAST_RADIUS_SHARE = 0.2, 4.0, 0.1
 _SHORTEST = 1e-7  # The search fails below this α.
-# Near feasibility, so many steps in a row below such an α are taken for the Maratos effect.
-_SHORT_RUNS = ((2, 1e-3), (6, 3e-2))
-_MOST_NONMONOTONE_STEPS = 3  # So often, a step after such a run skips the filter.
 # Whole steps drift along a flat direction if they change f by less than the first share, leave the
 # second share of the violation, and that is the third factor above the stationarity.
 _FLAT_CHANGE, _DRIFT_SHARE, _DRIFT_DOMINANCE = 1e-5, 0.3, 10.0
@@ -48,15 +46,15 @@ _LARGEST_DRIFT_SHIFT = 1e-4  # H is then shifted by the violation, up to this, i
 class BarrierStep:
     def __init__(self, state: State, problem: BarrierProblem) -> None:
         self._state, self._problem, self._kernel = state, problem, problem.kernel
+        self._radius = math.inf  # of the trust region, which only the elastic problem has
         self._last_shift = 0.0  # the last that was not zero
         self._was_full = False  # whether the last step was a whole, unshifted Newton step
-        self._lengths: list[float] = []  # α of the latest steps near feasibility
-        self._nonmonotone_steps_left = _MOST_NONMONOTONE_STEPS
-        self._radius = self._last_f = self._last_feasibility = math.inf
+        self._last_f = self._last_feasibility = math.inf
 
     def take(self) -> Step | None:
         state, problem = self._state, self._problem
-        is_nonmonotone = self._is_nonmonotone()
+        if not self._kernel.is_elastic:
+            self._radius = math.inf
         hessian = state.hessian.values(state.point, problem.multipliers())
         state.qp.load_matrices(subproblem(state, hessian))
         direction = np.empty(state.model.n)
@@ -66,43 +64,24 @@ class BarrierStep:
         fraction = max(_FRACTION_TO_BOUNDARY, 1 - problem.level)
         dual_length = self._centre(fraction)
         self._kernel.read_step(direction)
-        search = FilterSearch(state, problem, direction, fraction, dual_length, is_nonmonotone)
-        if (step := search.run(_SHORTEST)) is not None:
-            step.shift = shift
-            self._was_full = step.alpha == dual_length == 1 and not shift
-            self._learn(step)
-        return step
-
-    def _is_nonmonotone(self) -> bool:
-        lengths = self._lengths
-        if not self._nonmonotone_steps_left or not any(
-            len(lengths) >= count and max(lengths[-count:]) < limit for count, limit in _SHORT_RUNS
-        ):
-            return False
-        self._nonmonotone_steps_left -= 1
-        lengths.clear()
-        self._problem.filter.clear()
-        return True
-
-    def _learn(self, step: Step) -> None:
-        self._lengths.append(step.alpha)
-        if self._problem.violation > self._problem.filter.small_violation:
-            self._lengths.clear()
+        solution = QpSolution(direction, state.multipliers, shift)
+        step = FilterSearch(state, problem, solution, fraction, dual_length).run(_SHORTEST)
+        if step is None:
+            return None
+        self._was_full = step.alpha == dual_length == 1 and not shift
         if self._kernel.is_elastic:
             is_poor = step.alpha < _POOR_STEP and step.trials > 1
-            least = _LEAST_RADIUS_SHARE * min(self._radius, self._state.size)
+            least = _LEAST_RADIUS_SHARE * min(self._radius, state.size)
             taken = _RADIUS_PER_STEP * step.alpha * step.length
             self._radius = max(taken, least if is_poor else 2 * self._radius)
+        return step
 
     def _shift_against_drift(self) -> float:
         """Long steps that only the barrier asks for keep spoiling the curved rows."""
         errors, f = self._state.errors, self._state.point.f
         floor = max(self._state.options.tol, _DRIFT_DOMINANCE * errors.stationarity)
-        drifts = (
-            self._was_full
-            and abs(f - self._last_f) < _FLAT_CHANGE * abs(f)
-            and errors.feasibility > max(floor, _DRIFT_SHARE * self._last_feasibility)
-        )
+        is_flat = self._was_full and abs(f - self._last_f) < _FLAT_CHANGE * abs(f)
+        drifts = is_flat and errors.feasibility > max(floor, _DRIFT_SHARE * self._last_feasibility)
         self._last_f, self._last_feasibility = f, errors.feasibility
         return drifts * self._problem.unit * min(errors.feasibility, _LARGEST_DRIFT_SHIFT)
 
@@ -110,10 +89,7 @@ class BarrierStep:
         """Find the direction, and return the shift of H that it needed."""
         accuracy, allowed = _USUAL_ACCURACY
         if self._was_full and self._problem.is_stagnant:
-            is_elastic = self._kernel.is_elastic
-            accuracy, allowed = (
-                _ACCURACY_IF_STAGNANT_AND_ELASTIC if is_elastic else _ACCURACY_IF_STAGNANT
-            )
+            accuracy, allowed = _IF_ALSO_ELASTIC if self._kernel.is_elastic else _IF_STAGNANT
         shift = self._convex_shift(least_shift)
         kkt, precision = self._state.qp.kkt, self._state.qp.kkt.precision
         while shift is not None:
@@ -133,15 +109,12 @@ class BarrierStep:
         state = self._state
         for _ in range(2):
             length = state.model.residuals.length(direction)
-            is_runaway = length > _RUNAWAY * state.size
-            if not (is_runaway or (self._kernel.is_elastic and length > 2 * self._radius)):
+            if not length > min(_RUNAWAY * state.size, 2 * self._radius):
                 break
             fall = -self._kernel.directional_derivative(state.point.gradient, self._problem.mu)
             if not fall > 0:
                 break
-            wanted = min(
-                LONG_STEP * state.size, self._radius if self._kernel.is_elastic else math.inf
-            )
+            wanted = min(LONG_STEP * state.size, self._radius)
             curvature = fall / float(direction**2 @ state.scaling.metric)
             larger = self._solve(direction, shift + curvature * (length / wanted - 1))
             if larger is None or not self._kernel.is_elastic:
@@ -167,10 +140,8 @@ class BarrierStep:
         state, (weighted, absolute) = self._state, self._kernel.unmet()
         spare = _UNMET_PER_LENGTH * state.model.residuals.length(direction)
         spare += _UNMET_SHARE * state.options.tol
-        return (
-            weighted <= _UNMET_SHARE * self._problem.violation + spare
-            and absolute <= _UNMET_SHARE * state.errors.violation + spare
-        )
+        meets_weighted = weighted <= _UNMET_SHARE * self._problem.violation + spare
+        return meets_weighted and absolute <= _UNMET_SHARE * state.errors.violation + spare
 
     def _centre(self, fraction: float) -> float:
         """Lengthen a step that a few sides block. Returns the dual step length."""
@@ -178,21 +149,15 @@ class BarrierStep:
         primal, dual = kernel.reach(fraction)
         if min(primal, dual) >= _CENTRED_BELOW:
             return dual
-        # Near feasibility the step must still descend, or nothing would stop f from rising.
-        must_descend = problem.violation <= problem.filter.small_violation
-        limit = (
-            max(0.0, kernel.directional_derivative(gradient, problem.mu))
-            if must_descend
-            else math.inf
-        )
+        derivative = kernel.directional_derivative(gradient, problem.mu)
         aimed = [min(1.0, _CENTRING_STRETCH * each + _CENTRING_REACH) for each in (primal, dual)]
         kernel.centre(problem.mu, _CENTRING_SPREAD, aimed[0], aimed[1], _USUAL_ACCURACY[0])
         new_primal, new_dual = kernel.reach(fraction)
         gains = new_primal * new_dual >= _CENTRING_GAIN * primal * dual
         is_longer = gains and _CENTRING_GAIN * new_primal >= primal
-        if is_longer and (
-            not must_descend or kernel.directional_derivative(gradient, problem.mu) < limit
-        ):
+        # Near feasibility the step must still descend, or nothing would stop f from rising.
+        descends = kernel.directional_derivative(gradient, problem.mu) < max(0.0, derivative)
+        if is_longer and (descends or problem.violation > problem.filter.small_violation):
             return new_dual
         kernel.undo_centring()
         return dual

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 from casadi_mp.algorithm.interior.barrier_problem import BarrierProblem
 from casadi_mp.algorithm.iterate.state import State, Step
 from casadi_mp.algorithm.paper.arc import ArmijoSearch
@@ -31,10 +33,8 @@ class Crossover:
         state, left = self._state, self._left
         if left is None:
             return self._begin() if self._is_time() else None
-        converges, self._error = (
-            state.errors.worst <= _CONTRACTION * self._error,
-            state.errors.worst,
-        )
+        converges = state.errors.worst <= _CONTRACTION * self._error
+        self._error = state.errors.worst
         step = self._full_step() if converges else None
         if step is None:
             self._left = None
@@ -45,28 +45,21 @@ class Crossover:
         if not (self._attempts_left and problem.kernel.side_count and problem.level <= self._level):
             return False
         is_settled = last.kind == "barrier" and last.alpha == 1 and not last.shift
-        return (
-            is_settled
-            and problem.kernel.sides_in_doubt(problem.unit, _AMBIGUOUS_RATIO) <= _MOST_AMBIGUOUS
-        )
+        in_doubt = problem.kernel.sides_in_doubt(problem.unit, _AMBIGUOUS_RATIO)
+        return is_settled and in_doubt <= _MOST_AMBIGUOUS
 
     def _begin(self) -> Step | None:
         self._attempts_left -= 1
         self._level = _LEVEL_CUT * self._problem.level
-        step = self._full_step()
-        if step is not None:
-            self._left = self._state.return_here(None)
-            self._error = float("inf")
+        if (step := self._full_step()) is not None:
+            self._left, self._error = self._state.return_here(None), float("inf")
         return step
 
     def _full_step(self) -> Step | None:
-        chain = self._state.qp
-        precision = chain.kkt.precision
+        chain, precision = self._state.qp, self._state.qp.kkt.precision
         chain.set_budget(_FACTORISATIONS)
-        try:
-            step = self._newton.take(1.0)
-        except BudgetExceeded:
-            step = None
-        if step is None:
-            chain.kkt.precision = precision
-        return step
+        with suppress(BudgetExceeded):
+            if step := self._newton.take(1.0):
+                return step
+        chain.kkt.precision = precision
+        return None

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from casadi_mp.algorithm.interior.barrier_problem import BarrierProblem
 from casadi_mp.algorithm.iterate.model import Point
-from casadi_mp.algorithm.iterate.state import State, Step
+from casadi_mp.algorithm.iterate.state import INTERIOR, State, Step
 from casadi_mp.arrays import Vector
 
 Entry = tuple[BarrierProblem, Step]
@@ -32,25 +30,20 @@ def cold(state: State, start: Point) -> Entry | None:
 
 
 def central(state: State, start: Point) -> Entry | None:
-    """Further inside, with a large μ, and with the linking variables raised until the rows are met.
+    """Further inside, with a large μ, and with the linking variables raised.
 
     A free final time is in every row of the dynamics. If its start is too short, the violation
     falls fastest as it goes to 0, and has a local minimum there.
     """
-    model, units = state.model, _units_at(state, start)
-    lower, upper, jacobian = (
-        model.lower[: model.n],
-        model.upper[: model.n],
-        model.structure.jacobian,
-    )
+    model, units, jacobian = state.model, _units_at(state, start), state.model.structure.jacobian
+    lower, upper = model.lower[: model.n], model.upper[: model.n]
     is_linking = np.diff(jacobian.column_start) > _LINKING * jacobian.count / max(model.n, 1)
     is_linking &= (-np.inf < lower) & (lower < upper)
     x = model.nudged(start.x, _SYMMETRY_BREAKING, units)
     x = model.moved_inside(x, (_CENTRAL_PUSH, _CENTRAL_PUSH), units)
     gaps = np.minimum(_LIFT * np.maximum(x - lower, units), (upper - lower) / 2)
     x = np.where(is_linking, np.maximum(x, lower + gaps), x)
-    floors = np.where(is_linking, lower + gaps / _LIFT, lower) if is_linking.any() else None
-    return _enter_at(state, x, _CENTRAL_LEVEL if floors is None else _LEVEL, _CENTRAL_PUSH, floors)
+    return _enter_at(state, x, _CENTRAL_LEVEL, _CENTRAL_PUSH)
 
 
 def _units_at(state: State, start: Point) -> Vector:
@@ -58,16 +51,11 @@ def _units_at(state: State, start: Point) -> Vector:
     return 1 / state.scaling.variables
 
 
-def _enter_at(
-    state: State, x: Vector, level: float, push: float, floors: Vector | None = None
-) -> Entry | None:
-    point = state.model.point_at(x)
-    if point.violation == math.inf or not state.model.differentiate(point):
+def _enter_at(state: State, x: Vector, level: float, push: float) -> Entry | None:
+    if (point := state.model.probe(x)) is None:
         return None
     state.restart_at(point)
     problem = BarrierProblem(state, point, level)
-    if floors is not None:
-        problem.set_floors(floors)
     problem.kernel.start_cold(point.values, problem.mu, push)
     problem.fit_multipliers(point)
     return _begin(problem, point)
@@ -92,4 +80,6 @@ def _scaled_error(state: State) -> float:
 def _begin(problem: BarrierProblem, point: Point) -> Entry:
     problem.rest_at(point)
     problem.filter.begin(problem.violation)
-    return problem, problem.step_to("restart", point)
+    step = Step("restart", point, problem.nlp_multipliers(point))
+    step.phase = INTERIOR
+    return problem, step

@@ -13,7 +13,6 @@ _MERIT_MARGIN = 1e-8  # Or it must lower the merit by this multiple of ψ, in un
 _ARMIJO = 1e-8  # A step meant for the merit must gain this share of the predicted fall (20).
 # ψ must stay below the first multiple of max(1, initial ψ) (21), and is small below the second.
 _CEILING, _NEARLY_FEASIBLE = 100.0, 1e-4
-_LATER_CEILING = 10.0  # When μ falls, the ceiling drops to this multiple of max(1, ψ).
 # These are the exponents of the switching rule (19).
 _DERIVATIVE_POWER, _VIOLATION_POWER = 2.3, 1.1
 _LARGEST_DERIVATIVE = 1e100  # The derivative is capped at this, so that its power stays finite.
@@ -30,11 +29,6 @@ class Filter:
     def begin(self, violation: float) -> None:
         self._ceiling = _CEILING * max(1.0, violation)
         self.small_violation = _NEARLY_FEASIBLE * max(1.0, violation)
-
-    def narrow(self, violation: float) -> None:
-        """Start afresh for a smaller μ, under a ceiling that keeps the feasibility gained."""
-        self._ceiling = min(self._ceiling, _LATER_CEILING * max(1.0, violation))
-        self.clear()
 
     def clear(self) -> None:
         self._pairs.clear()

@@ -20,6 +20,7 @@ from casadi_mp.algorithm.paper.subproblem import subproblem
 from casadi_mp.algorithm.safeguards.curvature_step import negative_curvature
 from casadi_mp.arrays import Vector
 from casadi_mp.qp.convexify import MOST_SHIFTS
+from casadi_mp.qp.program import QpSolution
 
 # The barrier first weighs this share of R. The share is cut by the second factor whenever a step
 # promises less, and R is stationary once it is below the third value.
@@ -48,14 +49,14 @@ _MOST_SADDLES = 5  # One restoration leaves at most so many saddle points of R.
 class Restoration:
     def __init__(self, state: State, problem: BarrierProblem) -> None:
         self._state, self._problem = state, problem
-        self.is_done = self.is_stationary = False
+        self.is_done = False
         if problem.kernel.is_elastic:
             problem.kernel.start_cold(state.point.values, problem.mu, _MOST_ROW_PUSH)
             problem.restart_filter(state.point)
         problem.filter.add(problem.violation, problem.merit)
         enough = _ENOUGH if largest(state.point.gradient) else _ENOUGH_WITHOUT_OBJECTIVE
         self._goal = enough * problem.violation
-        self.objective = SquaredViolation(state, problem.floors)
+        self.objective = SquaredViolation(state)
         self._first_squares = self.objective.squares(state.point)
         self._share, self._damping, self._saddles = _FIRST_SHARE, _FIRST_DAMPING, 0
         self._steps, self._last_squares = 0, math.inf
@@ -78,24 +79,17 @@ class Restoration:
         self._last_squares = squares
         kkt = self._load(gradient, is_curved)
         unit = math.sqrt(2 * squares) / state.size  # of the damping
-        direction = self._direction(
-            kkt, objective.dual_regularisation(point, duals / gaps), right_side, unit
-        )
-        if direction is None:
+        dual_regularisation = objective.dual_regularisation(point, duals / gaps)
+        if (direction := self._direction(kkt, dual_regularisation, right_side, unit)) is None:
             return None
-        shift = self._damping * unit
-        derivative = float((gradient - right_side) @ direction)
-        step = (
-            _Search(state, objective, direction, derivative).run(_SHORTEST)
-            if derivative < 0
-            else None
-        )
+        shift, derivative = self._damping * unit, float((gradient - right_side) @ direction)
+        search = _Search(state, objective, direction, derivative, 0.0)
+        step = search.run(_SHORTEST) if derivative < 0 else None
         # Damping alone can make the gain small. The gradient that it holds back shows if it has.
         held_back = math.sqrt(shift * abs(derivative)) * state.size
         if -derivative < self._share * squares and held_back <= _FLAT * squares:
             self._share *= _SHARE_CUT
-            self.is_stationary = self._share < _LEAST_SHARE
-        if step is None or self.is_stationary:
+        if step is None or self._share < _LEAST_SHARE:
             return None
         growth = min(_MOST_DAMPING_GROWTH, 2.0 ** (step.trials - 1))
         self._damping *= growth if step.trials > 1 else 1 / _DAMPING_DECAY
@@ -109,12 +103,9 @@ class Restoration:
         """Gauss and Newton leave out the rows' curvature, which matters once R stops falling."""
         state, point = self._state, self._state.point
         if not is_curved:
-            return state.least_squares.load(
-                point.jacobian, state.scaling.metric, gradient, state.size
-            )
+            return state.least_squares.load(point, gradient, state.size)
         multipliers = self.objective.multipliers(point)
-        curvature = state.hessian.of_rows(point, multipliers, state.scaling)
-        qp = subproblem(state, curvature)
+        qp = subproblem(state, state.hessian.of_rows(point, multipliers, state.scaling))
         qp.gradient = gradient
         state.qp.load_matrices(qp)
         return state.qp.kkt
@@ -141,9 +132,8 @@ class Restoration:
         if self._saddles > _MOST_SADDLES:
             return None
         self._load(objective.gradient(point), is_curved=True)
-        dual_regularisation = objective.dual_regularisation(
-            point, objective.mu / objective.gaps(point) ** 2
-        )
+        curvature = objective.mu / objective.gaps(point) ** 2
+        dual_regularisation = objective.dual_regularisation(point, curvature)
         if (direction := negative_curvature(state, dual_regularisation)) is None:
             return None
         fall = -_LEAST_SHARE * objective.squares(point)
@@ -151,19 +141,16 @@ class Restoration:
         step = step or _Search(state, objective, -direction, 0.0, fall).run(_LEAST_SHARE)
         if step is None:
             return None
-        self.objective = SquaredViolation(state, self._problem.floors)
-        self._share, self._duals = _FIRST_SHARE, None
-        self.is_stationary, step.kind = False, "curvature"
+        self.objective = SquaredViolation(state)
+        self._share, self._duals, step.kind = _FIRST_SHARE, None, "curvature"
         return self._arrive(step)
 
     def _arrive(self, step: Step) -> Step:
         """Set the barrier problem down at the new point, and see whether Step 2 may resume."""
-        problem, point = self._problem, step.point
+        problem, point, step.phase = self._problem, step.point, INTERIOR
         squares = self.objective.squares(point)
-        typical = math.sqrt(2 * squares / len(point.values))
-        problem.kernel.start_cold(
-            point.values, problem.mu, min(_MOST_ROW_PUSH, _ROW_PUSH * typical)
-        )
+        push = min(_MOST_ROW_PUSH, _ROW_PUSH * math.sqrt(2 * squares / len(point.values)))
+        problem.kernel.start_cold(point.values, problem.mu, push)
         problem.rest_at(point)
         is_better = problem.violation <= self._goal
         self.is_done = is_better and problem.filter.allows(problem.violation, problem.merit)
@@ -185,14 +172,9 @@ class _Search(Search):
     """Wants the share `_ARMIJO` of the predicted fall, and `fall` besides."""
 
     def __init__(
-        self,
-        state: State,
-        objective: SquaredViolation,
-        direction: Vector,
-        derivative: float,
-        fall: float = 0,
+        self, state: State, objective: SquaredViolation, p: Vector, derivative: float, fall: float
     ) -> None:
-        super().__init__(state, direction)
+        super().__init__(state, "restoration", QpSolution(p, np.zeros(state.model.size), 0.0))
         self._objective, self._derivative = objective, derivative
         self._wanted = objective.value(state.point) + fall
 
@@ -202,15 +184,13 @@ class _Search(Search):
         straight = self._at(alpha)
         if straight is None or straight.violation == math.inf or not self._derivative:
             return alpha, straight
-        if self._falls_enough(straight, alpha):
+        if self._passes(straight, alpha):
             return alpha, straight
         state, model, point = self._state, self._state.model, self._state.point
         error = straight.values - point.values - alpha * model.rates(point, self._step)
         error[: model.n] = 0
-        bend, zero_right_side = np.empty(model.n), np.zeros(model.n)
-        state.least_squares.kkt.solve(
-            zero_right_side, -error, bend, np.empty(model.size), _ACCURACY
-        )
+        bend, zeros = np.empty(model.n), np.zeros(model.n)
+        state.least_squares.kkt.solve(zeros, -error, bend, np.empty(model.size), _ACCURACY)
         self._correction = (objective.kept_inside(point, straight.x + bend) - straight.x) / alpha**2
         bent = self._at(alpha)
         if bent is not None and objective.value(bent) < objective.value(straight):
@@ -218,16 +198,8 @@ class _Search(Search):
         self._correction = None
         return alpha, straight
 
-    def _falls_enough(self, trial: Point, alpha: float) -> bool:
-        enough = self._wanted + _ARMIJO * alpha * self._derivative
-        return trial.violation < math.inf and self._objective.value(trial) <= enough
-
-    def _accept(self, trial: Point, alpha: float, trials: int) -> Step | None:
-        model = self._state.model
-        if not (self._falls_enough(trial, alpha) and model.differentiate(trial)):
-            return None
-        length, multipliers = model.residuals.length(self._step), np.zeros(model.size)
-        return Step("restoration", trial, multipliers, alpha, length, 0.0, trials, phase=INTERIOR)
+    def _passes(self, trial: Point, alpha: float) -> bool:
+        return self._objective.value(trial) <= self._wanted + _ARMIJO * alpha * self._derivative
 
 
 def _reach(values: Vector, rates: Vector) -> float:

@@ -19,14 +19,13 @@ _NEARLY_SOLVED = 1e-5  # Below this ψ, no row weighs less than it does in the K
 class SquaredViolation:
     """R with its barrier, in the weights that held when it was made."""
 
-    def __init__(self, state: State, floors: Vector | None) -> None:
+    def __init__(self, state: State) -> None:
         model, n = state.model, state.model.n
         self._model, self._weights = model, state.scaling.weights.copy()
         if state.point.violation < _NEARLY_SOLVED:
             self._weights[n:] = np.maximum(self._weights[n:], 1.0)
         self._equal = model.lower == model.upper
-        self._lower = model.lower[:n] if floors is None else floors
-        bounds = np.concatenate([self._lower, model.upper[:n]])
+        bounds = np.concatenate([model.lower[:n], model.upper[:n]])
         sides = np.flatnonzero(np.isfinite(bounds) & ~np.tile(self._equal[:n], 2))
         self._index, self._bound = sides % n, bounds[sides]
         self._sign = np.where(sides < n, -1.0, 1.0)
@@ -57,29 +56,24 @@ class SquaredViolation:
 
     def kept_inside(self, origin: Point, x: Vector) -> Vector:
         """x, no further towards a bound than a step from `origin` may go."""
-        lower, upper = self._lower, self._model.upper[: len(x)]
-        return origin.x + np.clip(
-            x - origin.x, FRACTION * (lower - origin.x), FRACTION * (upper - origin.x)
-        )
+        lower, upper, here = self._model.lower[: len(x)], self._model.upper[: len(x)], origin.x
+        return here + np.clip(x - here, FRACTION * (lower - here), FRACTION * (upper - here))
 
     def gap_rates(self, direction: Vector) -> Vector:
         return -self._sign * direction[self._index]
 
     def value(self, point: Point) -> float:
         gaps = self.gaps(point)
-        return self.squares(point) + self.mu * float(
-            self._linear_damping @ gaps - np.log(gaps).sum()
-        )
+        barrier = float(self._linear_damping @ gaps - np.log(gaps).sum())
+        return self.squares(point) + self.mu * barrier
 
     def negative_barrier_gradient(self, gaps: Vector) -> Vector:
         return self._by_variable(self._sign * self.mu * (self._linear_damping - 1 / gaps))
 
     def dual_regularisation(self, point: Point, curvature: Vector) -> Vector:
         """Stacked. `curvature` is the barrier's, for each side of a variable."""
-        n = self._model.n
-        dual_regularisation = np.where(
-            self._equal | (self.excess(point) != 0), self._weights**-2, np.inf
-        )
+        n, binds = self._model.n, self._equal | (self.excess(point) != 0)
+        dual_regularisation = np.where(binds, self._weights**-2, np.inf)
         dual_regularisation[:n] = np.where(self._equal[:n], 0.0, 1 / self._by_variable(curvature))
         return dual_regularisation
 

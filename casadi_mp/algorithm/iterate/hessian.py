@@ -9,14 +9,14 @@ import numpy as np
 from casadi_mp._kernels import largest
 from casadi_mp.algorithm.iterate.model import Model, Point
 from casadi_mp.algorithm.iterate.scaling import Scaling
-from casadi_mp.arrays import Pattern, Vector
+from casadi_mp.arrays import Vector
 from casadi_mp.options.declaration import Options
 
-LARGEST_DENSE = 2000  # The dense approximations of H take at most so many variables.
 _MULTIPLIER_SCALE = 1e12  # `of_rows` scales the multipliers to this multiple of ‖∇f‖, to hide ∇²f.
 # These bound the difference step Δ of (5.2), which could otherwise be 0.
 _SHORTEST_DIFFERENCE, _LONGEST_DIFFERENCE = 1e-8, 1e-6
 _LEAST_CURVATURE = 0.2  # Powell's damping keeps at least this share of H's curvature along a step.
+_Pair = tuple[Vector, Vector]  # a step, and the change of ∇L along it
 
 
 class Hessian:
@@ -38,28 +38,15 @@ class Hessian:
         return self.values(point, factor * multipliers) / factor
 
 
-def dense_pattern(n: int) -> Pattern:
-    if n > LARGEST_DENSE:
-        raise ValueError(
-            f"The 'bfgs' and 'secant' values of 'hessian_approximation' are dense and take at most "
-            f"{LARGEST_DENSE} variables; this model has {n}. Use 'exact' or 'limited-memory'."
-        )
-    columns, rows = np.tril_indices(n)
-    return Pattern.from_entries(n, n, rows, columns)[0]
-
-
 def make_hessian(options: Options, model: Model, scaling: Scaling) -> Hessian:
     if options.hessian_approximation == "exact":
         assert model.structure.hessian is not None
         return ExactHessian(model, model.structure.hessian.count)
-    # The diagonal that the approximations start from.
-    initial = scaling.metric * scaling.gradient_norm
-    match options.hessian_approximation:
-        case "secant":
-            return SecantHessian(model, initial)
-        case "bfgs":
-            return BfgsHessian(model, initial)
-    return LimitedMemoryHessian(model, initial, options.limited_memory_max_history)
+    initial = scaling.metric * scaling.gradient_norm  # the diagonal that approximations start from
+    if options.hessian_approximation == "limited-memory":
+        return LimitedMemoryHessian(model, initial, options.limited_memory_max_history)
+    dense = BfgsHessian if options.hessian_approximation == "bfgs" else SecantHessian
+    return dense(model, initial)
 
 
 class ExactHessian(Hessian):
@@ -80,9 +67,7 @@ class ExactHessian(Hessian):
         return self._values if self._is_known else self.values(point, multipliers)
 
 
-class SecantHessian(Hessian):
-    """(5.1): each step replaces one column, and its row, by a finite difference."""
-
+class _DenseHessian(Hessian):
     def __init__(self, model: Model, initial: Vector) -> None:
         self._model, self._matrix, self._updates = model, np.diag(initial), 0
         self._triangle = np.tril_indices(model.n)
@@ -90,26 +75,21 @@ class SecantHessian(Hessian):
     def values(self, point: Point, multipliers: Vector) -> Vector:
         return self._matrix[self._triangle]
 
+
+class SecantHessian(_DenseHessian):
+    """(5.1): each step replaces one column, and its row, by a finite difference."""
+
     def update(self, old: Point, new: Point, old_multipliers: Vector, multipliers: Vector) -> None:
         if self._model.n == 0:
             return
-        model, column = self._model, self._updates % self._model.n
+        model, column, x = self._model, self._updates % self._model.n, new.x.copy()
         self._updates += 1
-        moved = float(np.linalg.norm(new.x - old.x))
-        delta = min(
-            moved, float(np.linalg.norm(multipliers - old_multipliers)), _LONGEST_DIFFERENCE
-        )
-        delta = max(delta, _SHORTEST_DIFFERENCE) * max(1.0, abs(new.x[column]))
-        x = new.x.copy()
+        moves = [float(np.linalg.norm(by)) for by in (new.x - old.x, multipliers - old_multipliers)]
+        delta = max(min(*moves, _LONGEST_DIFFERENCE), _SHORTEST_DIFFERENCE) * max(1, abs(x[column]))
         x[column] += delta if x[column] + delta <= model.upper[column] else -delta
-        probe = model.point_at(x)
-        if model.differentiate(probe):
-            difference = model.lagrangian_gradient(probe, multipliers) - model.lagrangian_gradient(
-                new, multipliers
-            )
-            self._matrix[:, column] = self._matrix[column] = difference / (
-                x[column] - new.x[column]
-            )
+        if probe := model.probe(x):
+            step, change = _secant_pair(model, new, probe, multipliers)
+            self._matrix[:, column] = self._matrix[column] = change / step[column]
 
 
 def _damped(step: Vector, change: Vector, product: Vector) -> Vector:
@@ -121,37 +101,23 @@ def _damped(step: Vector, change: Vector, product: Vector) -> Vector:
     return share * change + (1 - share) * product
 
 
-def _secant_pair(
-    model: Model, old: Point, new: Point, multipliers: Vector
-) -> tuple[Vector, Vector]:
-    change = model.lagrangian_gradient(new, multipliers) - model.lagrangian_gradient(
-        old, multipliers
-    )
-    return new.x - old.x, change
+def _secant_pair(model: Model, old: Point, new: Point, multipliers: Vector) -> _Pair:
+    before = model.lagrangian_gradient(old, multipliers)
+    return new.x - old.x, model.lagrangian_gradient(new, multipliers) - before
 
 
-class BfgsHessian(Hessian):
+class BfgsHessian(_DenseHessian):
     """Section 6: Powell's damped BFGS update."""
-
-    def __init__(self, model: Model, initial: Vector) -> None:
-        self._model, self._matrix, self._fresh = model, np.diag(initial), True
-        self._triangle = np.tril_indices(model.n)
-
-    def values(self, point: Point, multipliers: Vector) -> Vector:
-        return self._matrix[self._triangle]
 
     def update(self, old: Point, new: Point, old_multipliers: Vector, multipliers: Vector) -> None:
         step, change = _secant_pair(self._model, old, new, multipliers)
-        if self._fresh and step @ change > 0:
+        if not self._updates and step @ change > 0:
             self._matrix *= (step @ change) / (step @ self._matrix @ step)
-        self._fresh = False
+        self._updates += 1
         product = self._matrix @ step
         change = _damped(step, change, product)
-        updated = (
-            self._matrix
-            + np.outer(change, change) / (step @ change)
-            - np.outer(product, product) / (step @ product)
-        )
+        updated = self._matrix + np.outer(change, change) / (step @ change)
+        updated -= np.outer(product, product) / (step @ product)
         if step @ product > 0 and np.isfinite(updated).all():
             self._matrix = updated
 
@@ -161,7 +127,7 @@ class LimitedMemoryHessian(Hessian):
 
     def __init__(self, model: Model, initial: Vector, history: int) -> None:
         self._model, self._diagonal, self._history = model, initial, history
-        self._pairs: list[tuple[Vector, Vector]] = []
+        self._pairs: list[_Pair] = []
         self._basis = np.zeros((2 * history, model.n))
         self._weights = np.zeros(2 * history)
 

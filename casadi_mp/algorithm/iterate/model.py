@@ -14,8 +14,6 @@ from casadi_mp.arrays import Vector
 class Point:
     """A point with its function values and, once it is accepted, its first derivatives."""
 
-    __slots__ = ("f", "gradient", "jacobian", "values", "violation", "x")
-
     values: Vector  # stacked (x, g)
     x: Vector  # a view of `values`
     f: float
@@ -26,16 +24,11 @@ class Point:
 
 class Model:
     def __init__(
-        self,
-        structure: Structure,
-        residuals: Residuals,
-        oracle: Oracle,
-        lower: Vector,
-        upper: Vector,
+        self, structure: Structure, residuals: Residuals, oracle: Oracle, low: Vector, high: Vector
     ) -> None:
         self.structure, self.residuals, self.oracle = structure, residuals, oracle
-        self.lower, self.upper = lower, upper
-        self.n, self.size = structure.jacobian.columns, len(lower)
+        self.lower, self.upper = low, high  # stacked
+        self.n, self.size = structure.jacobian.columns, len(low)
         self._nonzeros = structure.jacobian.count
         self.hessian_repairs = 0  # evaluations of H in which entries that were not finite became 0
 
@@ -43,6 +36,11 @@ class Model:
         values = np.empty(self.size)
         values[: self.n] = x
         return self._evaluate(values, values[: self.n])
+
+    def probe(self, x: Vector) -> Point | None:
+        """The point with its derivatives, or None if the model is undefined there."""
+        point = self.point_at(x)
+        return point if point.violation < math.inf and self.differentiate(point) else None
 
     def point_on_arc(
         self, origin: Point, step: Vector, correction: Vector | None, alpha: float

@@ -18,18 +18,8 @@ class Scaling:
     gradient_norm: float  # a typical size of the scaled gradient of f
 
     def __init__(self, residuals: Residuals, n: int, m: int, options: Options) -> None:
-        for name, given, size in (
-            ("x_scaling", options.x_scaling, n),
-            ("g_scaling", options.g_scaling, m),
-        ):
-            if given and len(given) != size:
-                raise ValueError(
-                    f"Option '{name}' has {len(given)} entries; the model needs {size}."
-                )
         self._residuals, self._kernel = residuals, Scales(residuals)
-        self.given = np.concatenate(
-            [options.x_scaling or np.ones(n), options.g_scaling or np.ones(m)]
-        )
+        self.given = np.append(options.x_scaling or np.ones(n), options.g_scaling or np.ones(m))
         # A script's `none` is meant for IPOPT's scaling, which then only the stopping test has.
         self.is_automatic = options.nlp_scaling_method != "none" or options.stopping_test == "ipopt"
         self._given_gradient_norm = 1 / options.obj_scaling_factor
@@ -64,11 +54,10 @@ class Scaling:
 
         True if its gradients leave the scales of the variables in doubt.
         """
-        in_doubt = self.is_automatic and self._kernel.measure_variables(
-            point.values, point.f, point.gradient, point.jacobian, bends
-        )
+        in_doubt, kernel, values, jacobian = False, self._kernel, point.values, point.jacobian
         if self.is_automatic:
-            self._kernel.measure_rows(point.values, point.jacobian)
+            in_doubt = kernel.measure_variables(values, point.f, point.gradient, jacobian, bends)
+            kernel.measure_rows(values, jacobian)
         self._residuals.read_weights(self.weights, self.metric)
         point.violation = self._residuals.violation(point.values)
         return in_doubt
@@ -80,9 +69,8 @@ class Scaling:
         magnitudes, hessian = np.empty(model.size), np.empty(pattern.count)
         self._kernel.read_magnitudes(magnitudes)
         objective = magnitudes[0] or 1.0
-        model.oracle.hessian(
-            point.x, np.where(magnitudes[n:], objective / magnitudes[n:], 0), hessian
-        )
+        multipliers = np.where(magnitudes[n:], objective / magnitudes[n:], 0)
+        model.oracle.hessian(point.x, multipliers, hessian)
         on_diagonal = (pattern.row_index == pattern.column_index()) & np.isfinite(hessian)
         diagonal = np.zeros(n)
         diagonal[pattern.row_index[on_diagonal]] = hessian[on_diagonal]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from casadi_mp._kernels import RelativeErrors
 from casadi_mp.algorithm.iterate.hessian import make_hessian
 from casadi_mp.algorithm.iterate.least_squares import LeastSquares
@@ -13,7 +15,6 @@ from casadi_mp.arrays import Vector
 from casadi_mp.options.declaration import Options
 from casadi_mp.qp.chain import QpChain
 
-MeasuredErrors = tuple[float, float, float, float, float, float, float, float, int]
 ACTIVE_SET, INTERIOR = "active-set", "interior"
 _ROWS_PER_VIOLATION = 10  # The ceiling on ψ allows the size of x for each so many rows.
 # The scales are renewed every so many iterations, until the iteration given second.
@@ -21,21 +22,18 @@ _RESCALE_EVERY, _LAST_RESCALE = 10, 1000
 _RESCALE_ABOVE = 1e3  # They are renewed at once if the scaled size of x exceeds this.
 
 
-class KktErrors:
+class KktErrors(NamedTuple):
     """How far a point and its multipliers are from the KKT conditions, in the user's units."""
 
-    def __init__(self, measured: MeasuredErrors) -> None:
-        (
-            self.feasibility,  # each violation over max(1, |value|)
-            self.stationarity,  # each entry of ∇L over the size of its terms, clipped to [1, ‖∇f‖∞]
-            self.complementarity,  # multiplier times relative slack, over its size clipped likewise
-            self.worst,  # of these three
-            self.violation,  # the largest, absolute
-            self.residual,  # ‖∇L‖∞
-            self.weighted_feasibility,  # feasibility, with small rows scaled up
-            self.objective_error,  # the largest scaled |∂L/∂x| or |multiplier·slack|, in units of f
-            self.weak_constraints,  # how many are active with no multiplier to speak of
-        ) = measured
+    feasibility: float  # each violation over max(1, |value|)
+    stationarity: float  # each entry of ∇L over the size of its terms, clipped to [1, ‖∇f‖∞]
+    complementarity: float  # multiplier times relative slack, over its size clipped likewise
+    worst: float  # of these three
+    violation: float  # the largest, absolute
+    residual: float  # ‖∇L‖∞
+    weighted_feasibility: float  # feasibility, with small rows scaled up
+    objective_error: float  # the largest scaled |∂L/∂x| or |multiplier·slack|, in units of f
+    weak_constraints: int  # how many are active with no multiplier to speak of
 
 
 class Step:
@@ -50,9 +48,8 @@ class Step:
         length: float = 0.0,
         shift: float = 0.0,
         trials: int = 0,
-        phase: str = ACTIVE_SET,
     ) -> None:
-        self.kind, self.point, self.multipliers, self.phase = kind, point, multipliers, phase
+        self.kind, self.point, self.multipliers, self.phase = kind, point, multipliers, ACTIVE_SET
         self.alpha, self.length, self.shift, self.trials = alpha, length, shift, trials
         self.multiplier_norm: float | None = None  # the sum in (2.31), when (2.28) is in use
         self.ending: Ending | None = None  # of a return to a point at which the solve ends
@@ -90,21 +87,17 @@ class State:
     def _limit_violation(self) -> None:
         """γ may be unbounded below far from the feasible set, so ψ has a ceiling."""
         rows = self.model.size - self.model.n
-        self.violation_limit = max(
-            self.point.violation, max(1.0, rows / _ROWS_PER_VIOLATION) * self.size
-        )
+        usual = max(1.0, rows / _ROWS_PER_VIOLATION) * self.size
+        self.violation_limit = max(self.point.violation, usual)
 
     def advance(self, step: Step) -> None:
         """Go to the next iterate. The scales follow x now and then, finitely often."""
         if step.kind != "restart":
             self.hessian.update(self.point, step.point, self.multipliers, step.multipliers)
         self.iteration += 1
-        rescale = (
-            (self.iteration % _RESCALE_EVERY == 0 or self.size > _RESCALE_ABOVE)
-            and self.iteration <= _LAST_RESCALE
-            and self.scaling.is_automatic
-            and step.ending is None
-        )
+        is_due = self.iteration % _RESCALE_EVERY == 0 or self.size > _RESCALE_ABOVE
+        may_rescale = self.iteration <= _LAST_RESCALE and self.scaling.is_automatic
+        rescale = is_due and may_rescale and step.ending is None
         if rescale:
             self.scaling.renew(step.point)
             self.penalty.follow_gradient_norm()
@@ -131,16 +124,14 @@ class State:
 
     def return_here(self, ending: Ending | None) -> Step:
         """The step by which a later iterate can come back, to end with `ending` if there is one."""
-        step = Step("return", self.point, self.multipliers.copy(), phase=self.last.phase)
-        step.ending = ending
+        step = Step("return", self.point, self.multipliers.copy())
+        step.phase, step.ending = self.last.phase, ending
         return step
 
     def kkt_errors(self, point: Point, multipliers: Vector) -> KktErrors:
         """Also refits the multipliers of the bounds that `point` lies on."""
-        errors = self.model.residuals.kkt_errors(
-            point.values, point.gradient, point.jacobian, multipliers
-        )
-        return KktErrors(errors)
+        measure = self.model.residuals.kkt_errors
+        return KktErrors._make(measure(point.values, point.gradient, point.jacobian, multipliers))
 
     def merit(self, point: Point) -> float:
         """γ(x, c) of (2.6)."""

@@ -9,18 +9,20 @@ from casadi_mp.algorithm.iterate.state import State, Step
 from casadi_mp.algorithm.paper.correction import correction
 from casadi_mp.algorithm.paper.direction import Direction
 from casadi_mp.arrays import Vector
+from casadi_mp.qp.program import QpSolution
 
 BETA = 0.5  # Backtracking multiplies α by this, the β of (2.37) and (2.38).
 _MOST_TRIALS = 60  # A search fails after so many trial points.
 
 
 class Search:
-    """Backtracking along the arc. A subclass says where it begins and what it accepts."""
+    """Backtracks along the arc to a point where the model is defined. Subclasses ask for more."""
 
-    def __init__(self, state: State, step: Vector) -> None:
-        self._state, self._step = state, step
+    def __init__(self, state: State, kind: str, solution: QpSolution) -> None:
+        self._state, self._kind, self._solution, self._step = state, kind, solution, solution.step
+        self._length = state.model.residuals.length(solution.step)
         self._correction: Vector | None = None
-        self.reach = 1.0  # the α that counts as a full step
+        self._reach = 1.0  # the α that counts as a full step
 
     def run(self, shortest: float = 0.0) -> Step | None:
         """None if α falls below `shortest`, or so low that x no longer changes."""
@@ -30,7 +32,7 @@ class Search:
             if (step := self._accept(trial, alpha, trials)) is not None:
                 return step
             alpha = self._shorter(alpha, trials)
-            trial = self._at(alpha) if alpha >= shortest * self.reach else None
+            trial = self._at(alpha) if alpha >= shortest * self._reach else None
             trials += 1
         return self._without_moving() if trials == 1 else None
 
@@ -39,10 +41,20 @@ class Search:
         return state.model.point_on_arc(state.point, self._step, self._correction, alpha)
 
     def _first_trial(self) -> tuple[float, Point | None]:
-        raise NotImplementedError
+        return 1.0, self._at(1.0) or self._state.point
 
     def _accept(self, trial: Point, alpha: float, trials: int) -> Step | None:
-        raise NotImplementedError
+        is_good = trial.violation < math.inf and self._passes(trial, alpha)
+        if is_good and self._state.model.differentiate(trial):
+            return self._step_to(trial, alpha, trials)
+        return None
+
+    def _passes(self, trial: Point, alpha: float) -> bool:
+        return True
+
+    def _step_to(self, trial: Point, alpha: float, trials: int) -> Step:
+        multipliers, shift = self._solution.multipliers, self._solution.shift
+        return Step(self._kind, trial, multipliers, alpha, self._length, shift, trials)
 
     def _shorter(self, alpha: float, trials: int) -> float:
         return BETA * alpha
@@ -56,9 +68,8 @@ class ArmijoSearch(Search):
     """Backtracks until γ falls by `fraction`·α|θ|. All but first-order steps follow the arc."""
 
     def __init__(self, state: State, kind: str, direction: Direction, fraction: float) -> None:
-        super().__init__(state, direction.solution.step)
-        self._kind, self._direction = kind, direction
-        self._wanted = fraction * direction.predicted_change
+        super().__init__(state, kind, direction.solution)
+        self._direction, self._wanted = direction, fraction * direction.predicted_change
         self._seen = math.inf  # the change in γ at the last trial
 
     def _first_trial(self) -> tuple[float, Point | None]:
@@ -71,18 +82,12 @@ class ArmijoSearch(Search):
         state, model = self._state, self._state.model
         if self._kind == "first-order" or straight.violation == math.inf or model.size == model.n:
             return False
-        found = correction(state, self._direction.solution, straight)
-        if found is None or not 0 < model.residuals.length(found) <= longest:
-            return False
-        self._correction = found
-        return True
+        found = correction(state, self._solution, straight)
+        if found is not None and 0 < model.residuals.length(found) <= longest:
+            self._correction = found
+        return self._correction is not None
 
-    def _accept(self, trial: Point, alpha: float, trials: int) -> Step | None:
-        if self._falls_enough(trial, alpha) and self._state.model.differentiate(trial):
-            return self._step_to(trial, alpha, trials)
-        return None
-
-    def _falls_enough(self, trial: Point, alpha: float) -> bool:
+    def _passes(self, trial: Point, alpha: float) -> bool:
         self._seen = self._change(trial)
         return self._seen <= alpha * self._wanted + self._direction.rounding
 
@@ -92,7 +97,3 @@ class ArmijoSearch(Search):
             return math.inf
         cost = self._state.model.residuals.cost(trial.values)
         return trial.f - self._state.point.f + (cost - self._direction.cost)
-
-    def _step_to(self, trial: Point, alpha: float, trials: int) -> Step:
-        solution, length = self._direction.solution, self._direction.length
-        return Step(self._kind, trial, solution.multipliers, alpha, length, solution.shift, trials)

@@ -20,14 +20,7 @@ def correction(state: State, solution: QpSolution, full_step: Point) -> Vector |
         return None
     model, multipliers = state.model, solution.multipliers
     active = (multipliers != 0) | (model.lower == model.upper)  # (2.33)
-    target = np.where(
-        active, np.where(multipliers > 0, model.upper, model.lower) - full_step.values, 0.0
-    )
-    least = state.least_squares.solve(
-        state.point.jacobian,
-        state.scaling.metric,
-        np.where(active, 0.0, np.inf),
-        np.zeros(model.n),
-        target,
-    )[0]
+    bounds = np.where(multipliers > 0, model.upper, model.lower)
+    target, weights = np.where(active, bounds - full_step.values, 0), np.where(active, 0.0, np.inf)
+    least = state.least_squares.solve(state.point, weights, np.zeros(model.n), target)[0]
     return least if least @ least <= solution.step @ solution.step else None

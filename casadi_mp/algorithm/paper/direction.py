@@ -16,17 +16,6 @@ _NO_LENGTH = 1e-100  # A shorter p counts as zero, and so passes the test of des
 class Direction:
     """The predictions hold for the penalty at the time that it was made."""
 
-    __slots__ = (
-        "cost",
-        "directional_derivative",
-        "gain",
-        "is_consistent",
-        "length",
-        "predicted_change",
-        "rounding",
-        "solution",
-    )
-
     def __init__(self, state: State, solution: QpSolution) -> None:
         point, residuals = state.point, state.model.residuals
         derivative, now, then, noise, cost, cost_then, cost_noise = residuals.predict(
@@ -34,12 +23,10 @@ class Direction:
         )
         self.solution = solution
         self.length = residuals.length(solution.step)
-        self.directional_derivative = derivative  # f_x p
         self.cost = cost  # cψ(x)
         self.gain = now - then  # ψ(x) - ψ̂(x, p), with ψ̂ of (2.8)
-        self.is_consistent = (
-            then <= _CONSISTENT_SHARE * now + _CONSISTENT_FLOOR + ROUNDING_MARGIN * noise
-        )
+        allowed = _CONSISTENT_SHARE * now + _CONSISTENT_FLOOR + ROUNDING_MARGIN * noise
+        self.is_consistent = then <= allowed
         self.predicted_change = derivative + cost_then - cost  # θ(x, p, c) of (2.13)
         self.rounding = ROUNDING_MARGIN * (EPSILON * abs(point.f) + cost_noise)  # of γ
         if solution.meets_rows:
@@ -53,6 +40,5 @@ class Direction:
     def descent_shift(self, state: State) -> float:
         """A shift that makes H positive along p, and so p a descent direction (Proposition 1)."""
         curvature, square = state.qp.curvature_along(self.solution.step)
-        return max(
-            -2 * curvature, SHIFT_GROWTH * self.solution.shift, 2 * self.predicted_change / square
-        )
+        shift = max(-2 * curvature, SHIFT_GROWTH * self.solution.shift)
+        return max(shift, 2 * self.predicted_change / square)

@@ -46,12 +46,9 @@ class MaxNormProgram:
         self._entries = np.concatenate(entries)
         self._entry_sides = np.concatenate([place[k, rows[entries[k]]] for k in (0, 1)])
         count = len(self._index)
-        pattern, places = Pattern.from_entries(
-            count,
-            n + 1,
-            np.concatenate([self._entry_sides, np.arange(count)]),
-            np.concatenate([columns[self._entries], np.full(count, n)]),
-        )
+        rows = np.append(self._entry_sides, np.arange(count))
+        columns = np.append(columns[self._entries], np.full(count, n))
+        pattern, places = Pattern.from_entries(count, n + 1, rows, columns)
         self._source = np.argsort(places)
         self.chain = QpChain(Pattern.diagonal(n + 1), pattern)
 
@@ -60,25 +57,20 @@ class MaxNormProgram:
         point, model, metric, n = state.point, state.model, state.scaling.metric, state.model.n
         factor = self._sign * state.scaling.weights[self._index]
         entries = np.concatenate([np.ones(n), point.jacobian])[self._entries]
-        unbounded = np.full(n, math.inf)
-        keep = state.options.keep_bounds
+        free = np.array([[-math.inf], [math.inf]])
+        lower, upper = np.where(state.options.keep_bounds, [model.lower[:n], model.upper[:n]], free)
         qp = Qp(
             np.append(eta * metric, 0.0),
             np.append(gradient, state.penalty.value),
             np.concatenate([entries * factor[self._entry_sides], -np.ones(count)])[self._source],
             np.concatenate([point.x, [0.0], factor * point.values[self._index]]),
-            np.concatenate(
-                [model.lower[:n] if keep else -unbounded, [0.0], np.full(count, -math.inf)]
-            ),
-            np.concatenate(
-                [model.upper[:n] if keep else unbounded, [math.inf], factor * self._bound]
-            ),
+            np.concatenate([lower, [0.0], np.full(count, -math.inf)]),
+            np.concatenate([upper, [math.inf], factor * self._bound]),
             np.append(metric, 1.0),
             state.size,
         )
         self.chain.load(qp)
-        solution = self.chain.solve()
-        if solution is None:
+        if (solution := self.chain.solve()) is None:
             return None
         multipliers = np.zeros(model.size)
         multipliers[:n] = solution.multipliers[:n]

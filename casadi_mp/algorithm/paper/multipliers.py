@@ -32,9 +32,7 @@ def estimate_multipliers(state: State, step: Step) -> None:
 def _fit(state: State, point: Point, dual_regularisation: Vector) -> Vector:
     """Minimises ‖∇L‖² + Σ dᵢ·λᵢ²."""
     zeros = np.zeros(len(dual_regularisation))
-    return state.least_squares.solve(
-        point.jacobian, state.scaling.metric, dual_regularisation, -point.gradient, zeros
-    )[1]
+    return state.least_squares.solve(point, dual_regularisation, -point.gradient, zeros)[1]
 
 
 def printed_estimate(state: State, point: Point) -> tuple[Vector, float]:

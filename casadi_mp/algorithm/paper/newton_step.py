@@ -46,9 +46,8 @@ class NewtonStep:
             # Step 1 waits for these multipliers, which make p a descent direction.
             norm = state.model.residuals.multiplier_norm(solution.multipliers)
             state.penalty.update(solution.multipliers, norm)
-        distance = min(
-            state.point.violation + min(state.errors.residual, _LARGEST_ERROR) ** 2, _LARGEST_ERROR
-        )
+        residual = min(state.errors.residual, _LARGEST_ERROR)
+        distance = min(state.point.violation + residual**2, _LARGEST_ERROR)
         direction = Direction(state, solution)
         test = min(options.descent_threshold * state.scaling.gradient_norm, distance**2)
         return direction if direction.descends(test) else None
@@ -56,7 +55,5 @@ class NewtonStep:
     def _is_short(self, direction: Direction) -> bool:
         """‖p‖ ≤ R·δ₁ʲ (2.35). The cheap maximum norm usually decides."""
         step = direction.solution.step
-        return (
-            direction.length * len(step) <= self._radius
-            or math.sqrt(step**2 @ self._state.scaling.metric) <= self._radius
-        )
+        is_short = direction.length * len(step) <= self._radius
+        return is_short or math.sqrt(step**2 @ self._state.scaling.metric) <= self._radius

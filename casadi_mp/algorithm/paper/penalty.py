@@ -73,6 +73,5 @@ class Penalty:
         self.value, self.prices = value, prices
 
     def _raised(self, threshold: float) -> float:
-        return (
-            self.value if self.value >= threshold else max(self.value + self._increment, threshold)
-        )
+        is_enough = self.value >= threshold
+        return self.value if is_enough else max(self.value + self._increment, threshold)

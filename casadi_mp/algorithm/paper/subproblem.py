@@ -18,17 +18,9 @@ def subproblem(state: State, hessian: Vector) -> Qp:
     wanted = _SHARE_OF_TOL * state.qp.settings.tolerance / max(state.errors.worst, TINY)
     if state.options.real_time_steps:
         wanted = _ROUGHEST  # the step leaves larger errors than that anyway
-    return Qp(
-        hessian,
-        point.gradient,
-        point.jacobian,
-        point.values,
-        model.lower,
-        model.upper,
-        state.scaling.metric,
-        state.size,
-        min(max(wanted, FULL_ACCURACY), _ROUGHEST),
-    )
+    accuracy, metric = min(max(wanted, FULL_ACCURACY), _ROUGHEST), state.scaling.metric
+    linearised = point.gradient, point.jacobian, point.values
+    return Qp(hessian, *linearised, model.lower, model.upper, metric, state.size, accuracy)
 
 
 def load_subproblem(state: State, kind: str, multipliers: Vector) -> Qp:

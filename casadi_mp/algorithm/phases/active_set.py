@@ -16,9 +16,7 @@ from casadi_mp.algorithm.safeguards.regularised_newton_step import RegularisedNe
 from casadi_mp.qp.chain import BudgetExceeded
 from casadi_mp.status import Status
 
-# The violation is stationary if no step of the size of x removes this share of the linearised ψ.
-# The second value applies once the phase finds no step.
-_STATIONARY_WITH_STEP, _STATIONARY_WITHOUT_STEP = 1e-4, 1e-2
+_STATIONARY = 1e-2  # ψ is stationary if no step of the size of x removes this share of its model.
 
 
 class ActiveSetPhase(Phase):
@@ -26,14 +24,12 @@ class ActiveSetPhase(Phase):
         """Without `budget` it never gives up."""
         options = state.options
         self._state, self._budget = state, budget
-        self._search = GuardedSearch if options.line_search == "safeguarded" else ArmijoSearch
-        self._first_order = FirstOrderStep(state, self._search)
+        search = GuardedSearch if options.line_search == "safeguarded" else ArmijoSearch
+        self._first_order = FirstOrderStep(state, search)
         self._uses_newton = options.method != "first-order"
-        self._newton = (RegularisedNewtonStep if options.convexify else NewtonStep)(
-            state, self._search
-        )
+        self._newton = (RegularisedNewtonStep if options.convexify else NewtonStep)(state, search)
         uses_elastic = self._uses_newton and options.fallback == "elastic"
-        self._elastic = ElasticStep(state, self._search) if uses_elastic else None
+        self._elastic = ElasticStep(state, search) if uses_elastic else None
 
     def update_penalty(self) -> None:
         state = self._state
@@ -41,16 +37,12 @@ class ActiveSetPhase(Phase):
             state.penalty.update(state.multipliers, state.last.multiplier_norm)
 
     def newton_step(self) -> Step | None:
-        elastic = self._elastic
         if self._budget is not None and self._budget.has_run_out():
             self.gives_up = True
-        if self.gives_up or not self._uses_newton or (elastic is not None and elastic.is_busy):
+        if self.gives_up or not self._uses_newton:
             return None
-        shortest = self._state.options.shortest_newton_step
-        if elastic is not None:
-            shortest = max(shortest, elastic.rival_length)
         try:
-            return self._newton.take(shortest)
+            return self._newton.take(self._state.options.shortest_newton_step)
         except BudgetExceeded:
             self.gives_up = not (self._budget and self._budget.extend())
         return None if self.gives_up else self.newton_step()
@@ -67,9 +59,8 @@ class ActiveSetPhase(Phase):
         estimate_multipliers(self._state, step)
         return step
 
-    def violation_is_stationary(self, has_step: bool) -> bool:
-        tolerance = _STATIONARY_WITH_STEP if has_step else _STATIONARY_WITHOUT_STEP
-        return self._first_order.violation_is_stationary(tolerance)
+    def violation_is_stationary(self) -> bool:
+        return self._first_order.violation_is_stationary(_STATIONARY)
 
     def escape(self, status: Status) -> Step | None:
         state, last = self._state, self._state.last
@@ -77,10 +68,5 @@ class ActiveSetPhase(Phase):
             return None
         # An unshifted Newton step has shown the inertia of a minimum, unless it held a bound that
         # x may as well leave.
-        if (
-            status.success
-            and last.kind == "newton"
-            and not (last.shift or state.errors.weak_constraints)
-        ):
-            return None
-        return curvature_step(state)
+        is_minimum = last.kind == "newton" and not (last.shift or state.errors.weak_constraints)
+        return None if status.success and is_minimum else curvature_step(state)

@@ -93,7 +93,7 @@ class PhaseController:
             if options.qp_solver == "auto" and is_system_of_equations(state.model, start.point):
                 self.phase = EquationsPhase(state)
                 return Step("start", start.point, np.zeros(state.model.size))
-            budget = WorkBudget.for_first_attempt(state, self._is_warm)
+            budget = WorkBudget(state, self._is_warm)
         self.phase = ActiveSetPhase(state, budget)
         return self.phase.with_multipliers(start)
 
@@ -107,22 +107,31 @@ class PhaseController:
 
     def next_step(self, ending: Ending, termination: Termination) -> Step | None:
         """The step that keeps the solve from ending here, if there should be one."""
-        state, status = self._state, ending.status
+        state = self._state
         if state.last.ending is not None or state.iteration >= state.options.max_iter:
             return None
+        step = self._within_attempt(ending.status, termination)
+        return step or self._after_attempt(ending, termination)
+
+    def _within_attempt(self, status: Status, termination: Termination) -> Step | None:
+        """The return from a stall to an acceptable iterate, or the escape from a saddle."""
+        state, options = self._state, self._state.options
         may_go_on = self._attempt is Attempt.FIRST and self.phase.gives_up
         if status is Status.STALLED and not may_go_on and (step := termination.best_acceptable()):
             return step
-        knows_curvature = state.options.hessian_approximation == "exact" and state.model.n > 0
-        if knows_curvature and state.options.escape_saddles and (step := self.phase.escape(status)):
-            return step
+        knows_curvature = options.hessian_approximation == "exact" and state.model.n > 0
+        return self.phase.escape(status) if knows_curvature and options.escape_saddles else None
+
+    def _after_attempt(self, ending: Ending, termination: Termination) -> Step | None:
+        """Record the end. Then begin the next attempt, or else return to the best end."""
+        state, status = self._state, ending.status
         feasible = status.success or termination.looks_feasible()
         if status is Status.UNBOUNDED:  # far out, any violation looks like rounding
-            feasible = feasible and termination.has_been_feasible
+            if feasible and termination.has_been_feasible:
+                return None
+            feasible = False
         outcome = self._outcome(status, feasible)
         if outcome is Outcome.SOLVED and not self._ends:
-            return None
-        if feasible and status is Status.UNBOUNDED:
             return None
         if status.success and outcome is Outcome.DEGENERATE and self._attempt is Attempt.FIRST:
             ending = termination.ending(Status.STALLED)  # only bounded multipliers make a success
@@ -163,16 +172,10 @@ class PhaseController:
 
     def _may_be_saddle(self) -> bool:
         """Whether f may fall from here, although the curvature step has found no way."""
-        state, options, last = self._state, self._state.options, self._state.last
-        if isinstance(self.phase, EquationsPhase) or not options.escape_saddles:
+        state, options = self._state, self._state.options
+        is_minimisation = isinstance(self.phase, ActiveSetPhase)
+        if not (is_minimisation and options.escape_saddles and state.errors.weak_constraints):
             return False
-        if not state.errors.weak_constraints:
-            is_convex = last.kind == "newton" and not last.shift
-            return (
-                not is_convex
-                and options.hessian_approximation == "exact"
-                and has_negative_curvature(state)
-            )
         if state.point.gradient.any() and degeneracy.is_switched_off(state):
             return True
         is_exact = options.hessian_approximation == "exact"
@@ -183,10 +186,8 @@ class PhaseController:
         state, start = self._state, self._start.point
         if attempt is Attempt.RESUMED:
             return self._resume(Step("restart", state.point, state.multipliers))
-        if attempt is Attempt.WARM:
-            entered: entry.Entry | None = entry.warm(state)
-        else:
-            entered = (entry.central if attempt is Attempt.CENTRAL else entry.cold)(state, start)
+        from_start = entry.central if attempt is Attempt.CENTRAL else entry.cold
+        entered = entry.warm(state) if attempt is Attempt.WARM else from_start(state, start)
         if entered is None:
             return None
         is_last = not any(before is attempt for before, _ in TRANSITIONS) or not self._attempts_left
@@ -200,8 +201,7 @@ class PhaseController:
     def _resume(self, step: Step) -> Step:
         state, step.kind = self._state, "restart"
         state.restart_at(step.point)
-        self._attempt = Attempt.RESUMED
-        self.phase = ActiveSetPhase(state, None)
+        self._attempt, self.phase = Attempt.RESUMED, ActiveSetPhase(state, None)
         return step
 
     def _rank(self, end: tuple[Step, bool]) -> tuple[int, float]:

@@ -8,6 +8,7 @@ would be inconsistent by rounding.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,26 +19,34 @@ from casadi_mp.algorithm.paper.arc import Search
 from casadi_mp.algorithm.phases.phase import Phase
 from casadi_mp.arrays import TINY, Mask, Vector
 from casadi_mp.qp.least_norm import least_norm_solver
+from casadi_mp.qp.program import QpSolution
 
 # Singular values of a scaled Jacobian that is not square count as 0 below this.
 _LEAST_DAMPING = 1e-12
 _LONG_STEP_DAMPING = 1e-16  # The same for `long_step`.
 _MARQUARDT_DAMPINGS = 1e-2, 1.0  # Step 3 tries these multiples of the residual as its damping.
-_SHORTEST_NEWTON, _SHORTEST_MARQUARDT = 0.01, 0.1  # The interior phase beats a step with less α.
-_CONTRACTION = 0.25  # A step must shorten p, or lower the residual, by this share times α.
-_MARQUARDT_CONTRACTION = 0.05  # The same for a Levenberg-Marquardt step, which aims at less.
 _MOST_CORRECTIONS = 6  # A full step gets at most so many corrections p̃.
 _CORRECTION_SHARE = 0.5  # Each must be shorter than this share of the one before.
 _MOST_STEPS_WITHOUT_PROGRESS = 6  # Progress is a halving of ψ or of the length of p.
-_KEPT_DISTANCE = 0.01  # A step keeps this share of the distance to a bound, or ψ if that is less.
+_LONG_STEP_RESIDUAL = 0.01  # A long step must cut ψ to this share.
 _MOST_PROJECTIONS = 5  # So often, the variables that pass a bound are held and p is found again.
 _NEARLY_SOLVED = 1e-6  # Below this ψ, Step 3 weighs no row less than the KKT test does.
 
 
+class _Rules(NamedTuple):
+    shortest: float  # The interior phase beats a step with less α.
+    contraction: float  # A step must shorten p, or lower the residual, by this share times α.
+    kept_distance: float  # It keeps this share of the distance to a bound, or ψ if that is less.
+    is_marquardt: bool = False
+
+
+_NEWTON, _MARQUARDT = _Rules(0.01, 0.25, 0.01), _Rules(0.1, 0.05, 0.01, is_marquardt=True)
+_WHOLE_NEWTON = _Rules(1.0, 0.25, 0.0)
+
+
 def is_system_of_equations(model: Model, point: Point) -> bool:
-    if largest(point.gradient) or model.size == model.n:
-        return False
-    return bool((model.lower == model.upper)[model.n :].all())
+    is_simulation = model.size > model.n and not largest(point.gradient)
+    return is_simulation and bool((model.lower == model.upper)[model.n :].all())
 
 
 class EquationsPhase(Phase):
@@ -61,13 +70,12 @@ class EquationsPhase(Phase):
         if self.gives_up or (last.kind == "restoration" and violation < _NEARLY_SOLVED):
             return None
         state.qp.settings.answered["working_set"] += 1
-        return _step(state, "newton", self._damping, self._projections, _SHORTEST_NEWTON)
+        return _step(state, _NEWTON, self._damping, self._projections)
 
     def fallback_step(self) -> Step | None:
         """A Levenberg-Marquardt step, where J is singular or the root lies just outside a bound."""
-        state = self._state
         for damping in _MARQUARDT_DAMPINGS:
-            if step := _step(state, "restoration", damping, _MOST_PROJECTIONS, _SHORTEST_MARQUARDT):
+            if step := _step(self._state, _MARQUARDT, damping, _MOST_PROJECTIONS):
                 return step
         self.gives_up = True
         return None
@@ -78,30 +86,26 @@ def long_step(state: State) -> Step | None:
 
     The states of an unstable plant grow so fast that no step of the size of x gains anything.
     """
-    step = _step(state, "newton", _LONG_STEP_DAMPING, _MOST_PROJECTIONS, 1.0)
-    is_met = step is not None and step.point.violation <= _KEPT_DISTANCE * state.point.violation
+    step = _step(state, _WHOLE_NEWTON, _LONG_STEP_DAMPING, _MOST_PROJECTIONS)
+    is_met = step and step.point.violation <= _LONG_STEP_RESIDUAL * state.point.violation
     return step if is_met else None
 
 
 def _residual(model: Model, point: Point) -> Vector:
-    return (point.values - np.minimum(np.maximum(point.values, model.lower), model.upper))[
-        model.n :
-    ]
+    values = point.values
+    return (values - np.minimum(np.maximum(values, model.lower), model.upper))[model.n :]
 
 
-def _step(
-    state: State, kind: str, damping: float, projections: int, shortest: float
-) -> Step | None:
+def _step(state: State, rules: _Rules, damping: float, projections: int) -> Step | None:
     model, point, n = state.model, state.point, state.model.n
-    reach = 1 - min(_KEPT_DISTANCE, point.violation) * bool(shortest < 1)
+    reach = 1 - min(rules.kept_distance, point.violation)
     lowest, highest = reach * (model.lower[:n] - point.x), reach * (model.upper[:n] - point.x)
     is_free, held, residual = (model.lower < model.upper)[:n], np.zeros(n), _residual(model, point)
     for rounds_left in range(projections, -1, -1):
         state.qp.settings.poll()
-        inverse = _Inverse(state, is_free, damping, kind == "restoration")
-        step = held + inverse.step_for(
-            residual + model.rates(point, held)[n:] if held.any() else residual
-        )
+        inverse = _Inverse(state, is_free, damping, rules.is_marquardt)
+        left = residual + model.rates(point, held)[n:] if held.any() else residual
+        step = held + inverse.step_for(left)
         if not largest(step) < math.inf:
             return None
         projected = np.minimum(np.maximum(step, lowest), highest)
@@ -109,7 +113,7 @@ def _step(
             break
         is_free = is_free & (projected == step)
         held = np.where(is_free, 0.0, projected)
-    return _NewtonSearch(state, kind, step, (lowest, highest), inverse).run(shortest)
+    return _NewtonSearch(state, rules, step, inverse, (lowest, highest)).run(rules.shortest)
 
 
 class _Inverse:
@@ -146,21 +150,17 @@ class _NewtonSearch(Search):
     """Takes a step that lowers the residual, or shortens p: Deuflhard's scale-free test."""
 
     def __init__(
-        self,
-        state: State,
-        kind: str,
-        step: Vector,
-        limits: tuple[Vector, Vector],
-        inverse: _Inverse,
+        self, state: State, rules: _Rules, p: Vector, inverse: _Inverse, box: tuple[Vector, Vector]
     ) -> None:
-        super().__init__(state, step)
-        self._kind, self._limits, self._inverse = kind, limits, inverse
+        kind = "restoration" if rules.is_marquardt else "newton"
+        super().__init__(state, kind, QpSolution(p, np.zeros(state.model.size), 0.0))
+        self._rules, self._inverse, self._box = rules, inverse, box
 
     def _at(self, alpha: float) -> Point | None:
         return self._projected(alpha * self._step)
 
     def _projected(self, step: Vector) -> Point | None:
-        step = np.minimum(np.maximum(step, self._limits[0]), self._limits[1])
+        step = np.minimum(np.maximum(step, self._box[0]), self._box[1])
         return self._state.model.point_on_arc(self._state.point, step, None, 1.0)
 
     def _first_trial(self) -> tuple[float, Point | None]:
@@ -178,23 +178,12 @@ class _NewtonSearch(Search):
             trial = bent
         return 1.0, trial
 
-    def _accept(self, trial: Point, alpha: float, trials: int) -> Step | None:
-        model = self._state.model
-        share = _CONTRACTION if self._kind == "newton" else _MARQUARDT_CONTRACTION
-        if trial.violation == math.inf or not self._contracts(trial, 1 - share * alpha):
-            return None
-        if not model.differentiate(trial):
-            return None
-        length = model.residuals.length(self._step)
-        return Step(self._kind, trial, np.zeros(model.size), alpha, length, 0.0, trials)
-
-    def _contracts(self, trial: Point, factor: float) -> bool:
+    def _passes(self, trial: Point, alpha: float) -> bool:
         model, inverse = self._state.model, self._inverse
         before, after = _residual(model, self._state.point), _residual(model, trial)
-        if any(
-            _norm(rows * after) <= factor * _norm(rows * before) for rows in (1.0, inverse.rows)
-        ):
+        factor = 1 - self._rules.contraction * alpha
+        if any(_norm(rows * after) <= factor * _norm(rows * before) for rows in (1, inverse.rows)):
             return True
-        if self._kind != "newton":
+        if self._rules.is_marquardt:  # its damping shortens p whatever the residual
             return False
         return inverse.length(inverse.step_for(after)) <= factor * inverse.length(self._step)

@@ -18,7 +18,6 @@ from casadi_mp.algorithm.safeguards.degeneracy import multiplier_unit
 from casadi_mp.status import Status
 
 _RUNAWAY = 1e6  # Once x has grown by this factor at infeasible points, the violation comes first.
-_USELESS_MULTIPLIERS = 1e3  # Multipliers are useless if they leave ‖∇L‖ this many times ‖∇f‖.
 # The phase gives up after so many steps without progress. Progress is a smaller μ, a ψ below the
 # second value times its least, or an f lower by the third share at a nearly feasible point.
 _MOST_STEPS_WITHOUT_PROGRESS, _PROGRESS_OF_VIOLATION, _PROGRESS_OF_F = 100, 0.9, 1e-3
@@ -61,13 +60,10 @@ class InteriorPhase(Phase):
         self.gives_up = self._may_give_up and not self._makes_progress()
         if self.gives_up or self._restoration is not None:
             return None
-        if problem.floors is not None and problem.violation <= problem.filter.small_violation:
-            problem.drop_floors()
         if self._runs_away():
             self.begin_restoration()
             return None
-        crossover = self._crossover if problem.floors is None and penalty is None else None
-        if crossover and (step := crossover.take()):
+        if self._crossover and penalty is None and (step := self._crossover.take()):
             return step
         problem.measure()
         if penalty is None or not penalty.update():
@@ -102,25 +98,16 @@ class InteriorPhase(Phase):
         """Where the filter refuses the Newton step, only a smaller residual gets past it."""
         state, problem = self._state, self._problem
         if self._restoration is None:
-            is_feasible = state.errors.weighted_feasibility <= state.options.tol
-            is_stuck = state.errors.residual > _USELESS_MULTIPLIERS * largest(state.point.gradient)
-            if is_feasible and is_stuck and self.elastic_entry.latest is None:
-                self.elastic_entry.for_degenerate_rows()
             if (penalty := self._penalty) is not None:
                 # With no residual left, p descends on γ with its barrier, as in the paper.
                 penalty.relax(state.point, absorb=True)
                 problem.measure()
                 if step := self._newton.take():
                     return step
-            if is_feasible:
+            if state.errors.weighted_feasibility <= state.options.tol:
                 return None
             self.begin_restoration()
         assert self._restoration is not None
-        step = self._restoration.take()
-        if step is not None or problem.floors is None:
-            return step
-        problem.drop_floors()  # they may be what keeps the rows from being met
-        self._restoration = Restoration(state, problem)
         return self._restoration.take()
 
     def begin_restoration(self) -> bool:
@@ -129,10 +116,8 @@ class InteriorPhase(Phase):
         self._restoration = Restoration(self._state, self._problem)
         return True
 
-    def violation_is_stationary(self, has_step: bool) -> bool:
-        if self._restoration is None:
-            return False
-        return self._restoration.is_stationary if has_step else self._restoration.gains_little
+    def violation_is_stationary(self) -> bool:
+        return self._restoration is not None and self._restoration.gains_little
 
     def escape(self, status: Status) -> Step | None:
         state, last, penalty = self._state, self._state.last, self._penalty

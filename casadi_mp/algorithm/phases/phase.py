@@ -24,8 +24,8 @@ class Phase:
         """`step`, given the multipliers that H, c and the KKT test will use at its point."""
         return step
 
-    def violation_is_stationary(self, has_step: bool) -> bool:
-        """Whether no small step lowers the violation. The test is stricter if there is a step."""
+    def violation_is_stationary(self) -> bool:
+        """Whether no small step lowers the violation."""
         return False
 
     def begin_restoration(self) -> bool:

@@ -18,7 +18,7 @@ from casadi_mp.algorithm.paper.multipliers import estimate_multipliers
 from casadi_mp.algorithm.paper.subproblem import load_subproblem
 from casadi_mp.algorithm.phases.phase import Phase
 from casadi_mp.algorithm.safeguards.guarded_search import GuardedSearch
-from casadi_mp.algorithm.safeguards.regularised_newton_step import StepRegulariser
+from casadi_mp.algorithm.safeguards.regularised_newton_step import shortened
 from casadi_mp.arrays import Vector
 from casadi_mp.qp.chain import BudgetExceeded
 from casadi_mp.qp.program import QpSolution
@@ -56,7 +56,7 @@ class RealTimePhase(Phase):
             if (solution := state.qp.solve(0.0, caps)) is None:
                 return None
             if solution.shift == 0 and state.model.residuals.length(solution.step) <= state.size:
-                step = _WhereDefined(state, kind, solution).run(_SHORTEST)
+                step = Search(state, kind, solution).run(_SHORTEST)
                 if step is None or not _is_dominated(step.point, state.point):
                     return step
             return self._safeguarded_step(kind, solution, caps)
@@ -68,7 +68,7 @@ class RealTimePhase(Phase):
         state = self._state
         if first.shift == 0 and (step := self._search(kind, self._direction(first), _WHOLE_ONLY)):
             return step
-        if (solution := StepRegulariser(state).shortened(first, caps)) is None:
+        if (solution := shortened(state, first, caps)) is None:
             return None
         direction = self._direction(solution)
         if not direction.descends():
@@ -91,21 +91,3 @@ class RealTimePhase(Phase):
 
 def _is_dominated(trial: Point, point: Point) -> bool:
     return trial.f > point.f and trial.violation >= point.violation
-
-
-class _WhereDefined(Search):
-    """Takes the longest step at which the model and its gradients are finite."""
-
-    def __init__(self, state: State, kind: str, solution: QpSolution) -> None:
-        super().__init__(state, solution.step)
-        self._kind, self._solution = kind, solution
-
-    def _first_trial(self) -> tuple[float, Point | None]:
-        return 1.0, self._at(1.0) or self._state.point
-
-    def _accept(self, trial: Point, alpha: float, trials: int) -> Step | None:
-        model, solution = self._state.model, self._solution
-        if trial.violation == math.inf or not model.differentiate(trial):
-            return None
-        length = model.residuals.length(self._step)
-        return Step(self._kind, trial, solution.multipliers, alpha, length, solution.shift, trials)

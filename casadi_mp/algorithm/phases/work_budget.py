@@ -17,7 +17,7 @@ _COSTLY_WORK = 5e7  # Bounds alone earn no more if a factorisation takes so many
 # On a degenerate QP the general QP solvers can take hundreds.
 _FACTORISATIONS_FOR_A_QP = 12
 _FREE_FACTORISATIONS = 3  # Each iteration adds so many, about what an interior step needs.
-POOR_LENGTH = 0.1  # A Newton step with a smaller α is poor.
+_POOR_LENGTH = 0.1  # A Newton step with a smaller α is poor.
 _MOST_POOR_STEPS = 4.0  # The active-set steps give up after so many poor steps.
 # Each so many cheap factorisations allow one more poor step, up to the second value.
 _FACTORISATIONS_PER_POOR_STEP, _MOST_CHEAP_POOR_STEPS = 20.0, 20.0
@@ -30,22 +30,17 @@ _GOOD_STEP_CREDIT = 0.5  # Each good Newton step takes this much off the count o
 class WorkBudget:
     """Sets the QP chain's budget of factorisations, and counts the poor steps."""
 
-    def __init__(self, state: State, factorisations: float, poor_steps: float) -> None:
-        self._state, self._grant, self._most_poor_steps = state, factorisations, poor_steps
-        self._poor_steps, self._least_error = 0.0, math.inf
-        self._f, self._was_extended = math.nan, False
-
-    @classmethod
-    def for_first_attempt(cls, state: State, is_warm: bool) -> WorkBudget:
+    def __init__(self, state: State, is_warm: bool) -> None:
         # Whoever names a QP solver wants it to be used.
         usual = _FEW_FACTORISATIONS if state.options.qp_solver == "auto" else math.inf
         cheap = _CHEAP_WORK / state.qp.sweep_cost
-        poor_steps = _MOST_POOR_STEPS + min(
-            cheap / _FACTORISATIONS_PER_POOR_STEP, _MOST_CHEAP_POOR_STEPS
-        )
+        more_steps = min(cheap / _FACTORISATIONS_PER_POOR_STEP, _MOST_CHEAP_POOR_STEPS)
+        self._state, self._most_poor_steps = state, _MOST_POOR_STEPS + more_steps
         has_only_bounds = state.model.size == state.model.n
         is_favoured = is_warm or (has_only_bounds and state.qp.sweep_cost < _COSTLY_WORK)
-        return cls(state, usual + cheap + is_favoured * _MORE_FACTORISATIONS, poor_steps)
+        self._grant = usual + cheap + is_favoured * _MORE_FACTORISATIONS
+        self._poor_steps, self._least_error = 0.0, math.inf
+        self._f, self._was_extended = math.nan, False
 
     def has_run_out(self) -> bool:
         """Call it once at each iterate."""
@@ -61,7 +56,7 @@ class WorkBudget:
             chain.add_to_budget(_FREE_FACTORISATIONS)
         if is_stagnant and state.point.violation <= state.options.tol:
             self._poor_steps += _STAGNANT_STEP_WEIGHT
-        elif last.kind == "newton" and last.alpha >= POOR_LENGTH:
+        elif last.kind == "newton" and last.alpha >= _POOR_LENGTH:
             self._poor_steps = max(0.0, self._poor_steps - _GOOD_STEP_CREDIT)
         elif last.kind not in ("start", "restart") and state.point.violation > state.options.tol:
             self._poor_steps += 1
@@ -82,8 +77,8 @@ def _is_quadratic(state: State) -> bool:
     model, point = state.model, state.point
     if state.options.hessian_approximation != "exact":
         return False
-    other = model.point_at(model.nudged(point.x, _PROBE, 1 / state.scaling.variables))
-    if not model.differentiate(other) or not np.array_equal(other.jacobian, point.jacobian):
+    other = model.probe(model.nudged(point.x, _PROBE, 1 / state.scaling.variables))
+    if other is None or not np.array_equal(other.jacobian, point.jacobian):
         return False
     there = state.hessian.values(other, state.multipliers).copy()
     return np.array_equal(there, state.hessian.values(point, state.multipliers))

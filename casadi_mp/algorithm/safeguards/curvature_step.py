@@ -6,11 +6,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from casadi_mp.algorithm.iterate.state import State, Step
 from casadi_mp.algorithm.paper.subproblem import load_subproblem
-from casadi_mp.arrays import Vector
+from casadi_mp.arrays import Mask, Vector
 from casadi_mp.qp.convexify import SHIFT_GROWTH
 
 _NEGLIGIBLE_CURVATURE = 1e-6  # Negative curvature below this share of a typical H is ignored.
@@ -29,33 +28,22 @@ _TRIALS, _CUT = 11, 3.0  # The search tries so many points, and divides α by th
 _ACCURACY = 1e-10  # The linear solves are refined to this relative error.
 
 
-def _strongly_active(state: State) -> NDArray[np.bool_]:
+def _strongly_active(state: State) -> Mask:
     """The equalities, and the active constraints whose multiplier is not tiny."""
     model, point, weights = state.model, state.point, state.scaling.weights
     prices = np.abs(state.multipliers) / weights
-    tight = (
-        np.minimum(np.abs(point.values - model.lower), np.abs(point.values - model.upper)) * weights
-        <= _ACTIVE_SLACK * state.size
-    )
-    return tight & (
-        (
-            prices
-            > max(
-                _NEGLIGIBLE_MULTIPLIER * max(prices.max(), state.scaling.gradient_norm),
-                _WEAK_BESIDE_CURVATURE * state.qp.kkt.shift_unit,
-            )
-        )
-        | (model.lower == model.upper)
-    )
+    slack = np.minimum(np.abs(point.values - model.lower), np.abs(point.values - model.upper))
+    negligible = _NEGLIGIBLE_MULTIPLIER * max(prices.max(), state.scaling.gradient_norm)
+    is_strong = prices > max(negligible, _WEAK_BESIDE_CURVATURE * state.qp.kkt.shift_unit)
+    is_active = slack * weights <= _ACTIVE_SLACK * state.size
+    return is_active & (is_strong | (model.lower == model.upper))
 
 
 def has_negative_curvature(state: State) -> bool:
     """Along the strongly active constraints, whether or not the others let x go that way."""
     load_subproblem(state, "curvature", state.multipliers)
-    kkt = state.qp.kkt
-    return not kkt.factor(
-        np.where(_strongly_active(state), 0.0, math.inf), _NEGLIGIBLE_CURVATURE * kkt.shift_unit
-    )
+    kkt, dual_regularisation = state.qp.kkt, np.where(_strongly_active(state), 0.0, math.inf)
+    return not kkt.factor(dual_regularisation, _NEGLIGIBLE_CURVATURE * kkt.shift_unit)
 
 
 def curvature_step(state: State) -> Step | None:
@@ -63,13 +51,10 @@ def curvature_step(state: State) -> Step | None:
     load_subproblem(state, "curvature", state.multipliers)
     held = _strongly_active(state)
     for _ in range(_ROUNDS):
-        direction = negative_curvature(state, np.where(held, 0.0, math.inf))
-        if direction is None:
+        if (direction := negative_curvature(state, np.where(held, 0.0, math.inf))) is None:
             return None
-        ways = sorted(
-            (_Way.along(state, sign * direction, held) for sign in (1, -1)),
-            key=lambda way: way.rank,
-        )
+        ways = [_Way.along(state, sign * direction, held) for sign in (1, -1)]
+        ways.sort(key=lambda way: way.rank)
         for way in ways:
             if not way.blocking.any() and (step := _search(state, way.step, held)):
                 return step
@@ -84,10 +69,10 @@ class _Way(NamedTuple):
 
     rank: tuple[float, float]  # less obstruction first, then more room
     step: Vector
-    blocking: NDArray[np.bool_]  # active constraints that it would violate at once
+    blocking: Mask  # active constraints that it would violate at once
 
     @classmethod
-    def along(cls, state: State, direction: Vector, held: NDArray[np.bool_]) -> _Way:
+    def along(cls, state: State, direction: Vector, held: Mask) -> _Way:
         model, values, weights = state.model, state.point.values, state.scaling.weights
         rates = model.rates(state.point, direction) * weights
         room = np.where(rates > 0, model.upper - values, values - model.lower) * weights
@@ -124,7 +109,7 @@ def negative_curvature(state: State, dual_regularisation: Vector) -> Vector | No
     return None
 
 
-def _search(state: State, direction: Vector, held: NDArray[np.bool_]) -> Step | None:
+def _search(state: State, direction: Vector, held: Mask) -> Step | None:
     model, origin, kkt = state.model, state.point, state.qp.kkt
     state.penalty.cover(model.residuals.multiplier_norm(state.multipliers))
     curvature, merit = math.prod(kkt.curvature_along(direction)), state.merit(origin)
@@ -141,9 +126,7 @@ def _search(state: State, direction: Vector, held: NDArray[np.bool_]) -> Step | 
             kkt.solve(np.zeros(model.n), drift, correction, np.empty(model.size), _ACCURACY)
             trial = model.point_on_arc(origin, alpha * direction, correction, 1.0) or trial
             if state.merit(trial) - merit <= wanted and model.differentiate(trial):
-                length = model.residuals.length(direction)
-                return Step(
-                    "curvature", trial, state.multipliers.copy(), alpha, length, 0.0, trials
-                )
+                length, multipliers = model.residuals.length(direction), state.multipliers.copy()
+                return Step("curvature", trial, multipliers, alpha, length, 0.0, trials)
         alpha /= _CUT
     return None

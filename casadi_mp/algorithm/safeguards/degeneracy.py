@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from casadi_mp._kernels import largest
+from casadi_mp.algorithm.iterate.model import Point
 from casadi_mp.algorithm.iterate.state import State
 from casadi_mp.arrays import Mask, Vector
 
@@ -22,9 +23,8 @@ _SHORT_PROBE_LENGTH, _SINGULAR_GROWTH = 3e-3, 5.0
 
 def multiplier_unit(state: State) -> float:
     """‖∇f‖₁ in scaled variables: what f can change by if a row's error moves every variable."""
-    return max(
-        state.model.residuals.gradient_sum(state.point.gradient), state.scaling.gradient_norm
-    )
+    gradient_sum = state.model.residuals.gradient_sum(state.point.gradient)
+    return max(gradient_sum, state.scaling.gradient_norm)
 
 
 def has_huge_multipliers(state: State, barrier_weight: float = 0.0) -> bool:
@@ -37,12 +37,9 @@ def has_huge_multipliers(state: State, barrier_weight: float = 0.0) -> bool:
     limit = HUGE_MULTIPLIER * (multiplier_unit(state) + barrier_weight)
     if not model.residuals.multiplier_norm(multipliers) > limit:
         return False
-    probe = model.point_at(np.where(_is_free(state), _nudged(state, _OFF_BOUND), point.x))
-    if probe.violation == np.inf or not model.differentiate(probe):
-        return False
-    change = model.jacobian_transpose_times(probe, multipliers) - model.jacobian_transpose_times(
-        point, multipliers
-    )
+    probe = _probe(state, np.where(_is_free(state), _nudged(state, _OFF_BOUND), point.x))
+    change = model.jacobian_transpose_times(probe, multipliers)
+    change -= model.jacobian_transpose_times(point, multipliers)
     change *= model.lower[: model.n] < model.upper[: model.n]
     return largest(change / state.scaling.variables) > _OFF_BOUND * limit
 
@@ -63,10 +60,9 @@ def is_switched_off(state: State) -> bool:
     A flow of 0 is the usual case. Such a point can be a local minimum, and yet a useless one.
     """
     point, multipliers = state.point, state.multipliers[: state.model.n]
-    is_weak = (
-        np.abs(multipliers / state.scaling.variables) <= _VANISHED**2 * state.scaling.gradient_norm
-    )
-    inside = _jacobian_at(state, np.where(is_weak, _off_the_bounds(state), point.x))
+    negligible = _VANISHED**2 * state.scaling.gradient_norm
+    is_weak = np.abs(multipliers / state.scaling.variables) <= negligible
+    inside = _probe(state, np.where(is_weak, _off_the_bounds(state), point.x)).jacobian
     return bool((np.abs(point.jacobian) < _VANISHED**2 * np.abs(inside)).any())
 
 
@@ -78,14 +74,10 @@ def degenerate_rows(state: State, least_multiplier: float) -> tuple[int, ...]:
     """
     model, jacobian = state.model, state.point.jacobian
     multipliers = np.abs(state.multipliers[model.n :])
-    probed = _jacobian_at(state, _nudged(state, _SHORT_PROBE_LENGTH))
-    here, nearby = (
-        multipliers * _row_norms(state, jacobian),
-        multipliers * _row_norms(state, probed),
-    )
-    gradient_norm = max(
-        model.residuals.gradient_norm(state.point.gradient), state.scaling.gradient_norm
-    )
+    probed = _probe(state, _nudged(state, _SHORT_PROBE_LENGTH)).jacobian
+    here, nearby = [multipliers * _row_norms(state, each) for each in (jacobian, probed)]
+    gradient_norm = model.residuals.gradient_norm(state.point.gradient)
+    gradient_norm = max(gradient_norm, state.scaling.gradient_norm)
     cancels = here > least_multiplier * multiplier_unit(state)
     is_degenerate = cancels & (_row_norms(state, probed - jacobian) > 0)
     is_degenerate |= nearby > _SINGULAR_GROWTH * np.maximum(here, gradient_norm)
@@ -94,14 +86,14 @@ def degenerate_rows(state: State, least_multiplier: float) -> tuple[int, ...]:
 
 
 def nearby_row_norms(state: State, distance: float) -> Vector:
-    return _row_norms(state, _jacobian_at(state, _nudged(state, distance)))
+    return _row_norms(state, _probe(state, _nudged(state, distance)).jacobian)
 
 
 def _is_flat_only_here(state: State, x: Vector, least_multiplier: float) -> bool:
     model = state.model
     is_free = _is_free(state)[model.structure.jacobian.column_index()]
     here = _row_norms(state, state.point.jacobian * is_free)
-    there = _row_norms(state, _jacobian_at(state, x) * is_free)
+    there = _row_norms(state, _probe(state, x).jacobian * is_free)
     is_large = np.abs(state.multipliers / state.scaling.weights)[model.n :] > least_multiplier
     return bool((is_large & (here < _VANISHED * there)).any())
 
@@ -119,11 +111,9 @@ def _off_the_bounds(state: State) -> Vector:
     return state.model.moved_inside(state.point.x, shares, 1 / state.scaling.variables)
 
 
-def _jacobian_at(state: State, x: Vector) -> Vector:
-    """That of the iterate if the model is undefined at x."""
-    probe = state.model.point_at(x)
-    is_defined = probe.violation < np.inf and state.model.differentiate(probe)
-    return (probe if is_defined else state.point).jacobian
+def _probe(state: State, x: Vector) -> Point:
+    """The iterate stands in if the model is undefined at x."""
+    return state.model.probe(x) or state.point
 
 
 def _row_norms(state: State, jacobian: Vector) -> Vector:

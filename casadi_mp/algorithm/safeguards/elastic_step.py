@@ -22,7 +22,7 @@ _RAISE = 10.0  # c is multiplied by this after a step that gains little and leav
 # A run of elastic steps first lowers c to the first of these multiples of ‖∇f‖, and may raise it up
 # to the second.
 _MODERATE_PENALTY, _LARGEST_PENALTY = 15.0, 1e10
-_LEAST_GRADIENT_NORM = 1e-6  # There, ‖∇f‖ counts as at least this share of its value at the start.
+_LEAST_SHARE = 1e-6  # There, ‖∇f‖ counts as at least this share of its value at the start.
 _FIRST_RADIUS = 0.1  # The first trust radius is at most this share of the refused Newton step.
 # A short step leaves a radius of at least the first share of the size of x, and failed searches end
 # below the second.
@@ -34,28 +34,16 @@ _GOOD_GAIN = 0.05  # A step does well if it lowers ψ by this share.
 
 class ElasticStep:
     def __init__(self, state: State, search: type[ArmijoSearch]) -> None:
-        self._state, self._search = state, search
-        self._radius = math.inf
-        self._typical_gain = 2 * _GOOD_GAIN
-        self.is_busy = False  # whether the last step did well and left more of the same to do
-
-    @property
-    def rival_length(self) -> float:
-        """The α, and so the relative decrease of ψ, below which a Newton step does worse."""
-        state = self._state
-        return (
-            min(_GOOD_GAIN, self._typical_gain)
-            if state.errors.weighted_feasibility > state.options.tol
-            else 0.0
-        )
+        self._state, self._search, self._radius = state, search, math.inf
 
     def take(self, refused_length: float) -> Step | None:
         """`refused_length` is that of the Newton step that failed here, or infinite."""
-        state, n = self._state, self._state.model.n
-        self.is_busy, multipliers = False, state.multipliers
+        state, n, multipliers = self._state, self._state.model.n, self._state.multipliers
         if state.last.kind != "elastic":
             self._radius = min(state.size, _FIRST_RADIUS * refused_length)
-            self._reset_penalty()
+            # The multipliers of a nearly inconsistent QP say nothing of the c that is needed.
+            state.penalty.lower_to(_MODERATE_PENALTY * self._gradient_norm())
+            state.penalty.cover(self._gradient_norm())
             multipliers = np.clip(multipliers, -state.penalty.prices, state.penalty.prices)
         state.penalty.set(state.penalty.value)
         qp, shift = load_subproblem(state, "elastic", multipliers), 0.0
@@ -65,12 +53,11 @@ class ElasticStep:
             qp.lower = np.concatenate([np.maximum(lower[:n], x - reach), lower[n:]])
             qp.upper = np.concatenate([np.minimum(upper[:n], x + reach), upper[n:]])
             state.qp.load(qp)
-            if (direction := self._direction(shift)) is None:
+            if (solution := state.qp.solve(shift, elastic_caps(state))) is None:
                 break
-            of_bounds = direction.solution.multipliers[:n]
-            of_bounds *= np.where(
-                of_bounds > 0, qp.upper[:n] == upper[:n], qp.lower[:n] == lower[:n]
-            )
+            direction, of_bounds = Direction(state, solution), solution.multipliers[:n]
+            # The trust region is no constraint of the model, and so keeps no multiplier.
+            of_bounds *= np.where(of_bounds > 0, (qp.upper == upper)[:n], (qp.lower == lower)[:n])
             if not direction.descends():
                 shift = direction.descent_shift(state)
                 continue
@@ -85,33 +72,14 @@ class ElasticStep:
 
     def _learn(self, direction: Direction, step: Step) -> None:
         state, taken = self._state, step.alpha * direction.length
-        self._radius = (
-            max(self._radius, 2 * taken)
-            if step.alpha == 1
-            else max(taken, _LEAST_RADIUS * state.size)
-        )
-        gain = max(0.0, 1 - step.point.violation / max(state.point.violation, TINY))
-        self._typical_gain = (self._typical_gain + gain) / 2
+        least = _LEAST_RADIUS * state.size
+        self._radius = max(self._radius, 2 * taken) if step.alpha == 1 else max(taken, least)
+        gain = 1 - step.point.violation / max(state.point.violation, TINY)
         if gain < _GOOD_GAIN and not direction.is_consistent:
             # Too small a c lets the objective hold x at an infeasible point.
-            state.penalty.set(
-                min(_RAISE * state.penalty.value, _LARGEST_PENALTY * self._gradient_norm())
-            )
-        self.is_busy = gain > _GOOD_GAIN and not direction.is_consistent
+            limit = _LARGEST_PENALTY * self._gradient_norm()
+            state.penalty.set(min(_RAISE * state.penalty.value, limit))
 
     def _gradient_norm(self) -> float:
-        state = self._state
-        return max(
-            largest(state.point.gradient / state.scaling.variables),
-            _LEAST_GRADIENT_NORM * state.scaling.gradient_norm,
-        )
-
-    def _reset_penalty(self) -> None:
-        """The multipliers of a nearly inconsistent QP say nothing of the c that is needed."""
-        state, gradient_norm = self._state, self._gradient_norm()
-        state.penalty.lower_to(_MODERATE_PENALTY * gradient_norm)
-        state.penalty.cover(gradient_norm)
-
-    def _direction(self, shift: float) -> Direction | None:
-        solution = self._state.qp.solve(shift, elastic_caps(self._state))
-        return None if solution is None else Direction(self._state, solution)
+        scaling, gradient = self._state.scaling, self._state.point.gradient
+        return max(largest(gradient / scaling.variables), _LEAST_SHARE * scaling.gradient_norm)

@@ -28,26 +28,23 @@ class GuardedSearch(ArmijoSearch):
         super().__init__(state, kind, direction, fraction)
         self._ceiling = max(state.violation_limit, _VIOLATION_GROWTH * state.point.violation)
         if direction.length > LONG_STEP * state.size:
-            self.reach = LONG_STEP * state.size / direction.length
+            self._reach = LONG_STEP * state.size / direction.length
 
     def _first_trial(self) -> tuple[float, Point | None]:
         straight = self._at(1.0)
-        if straight is None or self._needs_no_bend(straight):
+        # The last step of a solve usually meets the rows without p̃.
+        tolerance = self._state.qp.settings.tolerance
+        if straight is None or (straight.violation <= tolerance and self._passes(straight, 1.0)):
             return 1.0, straight
-        if not self._find_correction(straight, self._direction.length):
+        if not self._find_correction(straight, self._length):
             return 1.0, straight
         bent = self._at(1.0) or straight
-        is_better = self._falls_enough(bent, 1.0) or not self._change(straight) < self._seen
+        is_better = self._passes(bent, 1.0) or not self._change(straight) < self._seen
         return 1.0, bent if is_better else straight
 
-    def _needs_no_bend(self, straight: Point) -> bool:
-        """The last step of a solve usually meets the rows without p̃."""
-        tolerance = self._state.qp.settings.tolerance
-        return straight.violation <= tolerance and self._falls_enough(straight, 1.0)
-
     def _accept(self, trial: Point, alpha: float, trials: int) -> Step | None:
-        if self._falls_enough(trial, alpha) and trial.violation <= self._ceiling:
-            is_shifted = self._kind == "newton" and self._direction.solution.shift > 0
+        if self._passes(trial, alpha) and trial.violation <= self._ceiling:
+            is_shifted = self._kind == "newton" and self._solution.shift > 0
             if trials == 1 and is_shifted and (step := self._lengthened()):
                 return step
             if self._state.model.differentiate(trial):
@@ -64,7 +61,7 @@ class GuardedSearch(ArmijoSearch):
             cut = _CUTS_WHERE_UNDEFINED[min(trials, len(_CUTS_WHERE_UNDEFINED)) - 1]
         elif predicted < min(self._seen, 0.0):
             cut = min(BETA, max(_SHORTEST_CUT, predicted / (2 * (predicted - self._seen))))
-        return min(self.reach, cut * alpha)
+        return min(self._reach, cut * alpha)
 
     def _without_moving(self) -> Step | None:
         """The multipliers may be a step behind."""
@@ -88,7 +85,7 @@ class GuardedSearch(ArmijoSearch):
         return self._step_to(best, alpha, 1)
 
     def _halves_errors(self, point: Point) -> bool:
-        state, multipliers = self._state, self._direction.solution.multipliers
+        state, multipliers = self._state, self._solution.multipliers
         return state.kkt_errors(point, multipliers).worst <= state.errors.worst / 2
 
     def _gains_last_digits(self, trial: Point) -> bool:

@@ -6,6 +6,7 @@ It is (5) and (6) of Wächter and Biegler (2006), with the limits on the unscale
 from __future__ import annotations
 
 import math
+from operator import le
 
 import numpy as np
 
@@ -39,24 +40,18 @@ class IpoptTest(KktTest):
         state, options, f = self._state, self._state.options, self._state.point.f
         change, self._last_f = abs(f - self._last_f) / max(1.0, abs(f)), f
         excess = np.maximum(state.model.excess(state.point), 0.0)
-        scaled_violation, violation = (
-            largest(excess * self._factors),
-            largest(excess * self._unscaled),
-        )
+        scaled_violation = largest(excess * self._factors)
+        violation = largest(excess * self._unscaled)
         if scaled_violation > max(options.tol, options.acceptable_tol):
             return Grade.FAILS
         scaled_optimality, dual, product = self._optimality_errors()
         error = max(scaled_violation, scaled_optimality)
-        if (
-            error <= options.tol
-            and violation <= options.constr_viol_tol
-            and dual <= options.dual_inf_tol
-            and product <= options.compl_inf_tol
-        ):
+        errors = error, violation, dual, product
+        limits = options.tol, options.constr_viol_tol, options.dual_inf_tol, options.compl_inf_tol
+        if all(map(le, errors, limits)):
             # In small units the start may pass, where IPOPT's barrier would still move x.
             tolerance = max(LOOSEST_RELATIVE, RELATIVE_PER_TOL * options.tol)
-            is_optimal = self._relative_optimality(tolerance) <= tolerance or self._is_noise()
-            if is_optimal:
+            if self._relative_optimality(tolerance) <= tolerance or self._is_noise():
                 return Grade.OPTIMAL
             return Grade.FAILS if self._is_masked() else Grade.ACCEPTABLE
         is_acceptable = (
@@ -70,10 +65,8 @@ class IpoptTest(KktTest):
 
     def _is_masked(self) -> bool:
         """Whether only huge multipliers, which scale the errors down, let the point pass."""
-        return (
-            degeneracy.has_huge_multipliers(self._state)
-            and self._relative_optimality(LOOSEST_RELATIVE) > LOOSEST_RELATIVE
-        )
+        is_huge = degeneracy.has_huge_multipliers(self._state)
+        return is_huge and self._relative_optimality(LOOSEST_RELATIVE) > LOOSEST_RELATIVE
 
     def _optimality_errors(self) -> tuple[float, float, float]:
         """That of the scaled problem; then the unscaled stationarity and complementarity."""
@@ -91,8 +84,5 @@ class IpoptTest(KktTest):
             error / max(1.0, float(scaled @ among) / max(int(among.sum()), 1) / _LARGE_MULTIPLIER)
             for error, among in zip(errors, (is_counted, is_side), strict=True)
         )
-        return (
-            self._objective_factor * scaled_error,
-            largest(residual / self._unscaled[:n]),
-            product,
-        )
+        dual = largest(residual / self._unscaled[:n])
+        return self._objective_factor * scaled_error, dual, product

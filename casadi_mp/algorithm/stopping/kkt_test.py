@@ -6,7 +6,6 @@ the errors relative to the model's own terms must be small too.
 
 from __future__ import annotations
 
-import math
 from enum import IntEnum
 
 import numpy as np
@@ -49,9 +48,8 @@ class KktTest:
         self._optimality = min(options.acceptable_tol, _ACCEPTABLE_OPTIMALITY)
         self._highest_f = self._lowest_f = state.point.f
         # Poor starting multipliers must not make the test laxer.
-        self._first_error = min(
-            state.errors.objective_error, state.model.residuals.gradient_sum(state.point.gradient)
-        )
+        gradient_sum = state.model.residuals.gradient_sum(state.point.gradient)
+        self._first_error = min(state.errors.objective_error, gradient_sum)
 
     def grade(self) -> Grade:
         """Call it at every iterate, since it notes the range of f."""
@@ -96,10 +94,8 @@ class KktTest:
     def _relative_optimality(self, tolerance: float) -> float:
         """The curvature of f costs an evaluation, so it counts only where `tolerance` needs it."""
         state, f_range = self._state, self._highest_f - self._lowest_f
-        unit = max(
-            min(abs(state.point.f), f_range),
-            _SHARE_OF_RANGE * max(f_range, self._first_error),
-        )
+        least = _SHARE_OF_RANGE * max(f_range, self._first_error)
+        unit = max(min(abs(state.point.f), f_range), least)
         self._measure(unit)
         if self._relative.optimality > tolerance and state.model.structure.hessian is not None:
             sizes = np.abs(state.point.x)
@@ -116,21 +112,10 @@ class KktTest:
         return np.where(np.isfinite(hessian), np.abs(hessian), 0.0)
 
     def _measure(self, least_unit: float) -> None:
-        state, point = self._state, self._state.point
-        self._relative.measure(
-            self._start.values,
-            point.values,
-            point.gradient,
-            point.jacobian,
-            state.multipliers,
-            state.hessian.latest_exact(point, state.multipliers),
-            least_unit,
-        )
-
-    def _sizes(self) -> Vector:
-        sizes = np.empty(self._state.model.size)
-        self._relative.read_sizes(sizes)
-        return sizes
+        point, multipliers = self._state.point, self._state.multipliers
+        hessian = self._state.hessian.latest_exact(point, multipliers)
+        linearised = point.values, point.gradient, point.jacobian
+        self._relative.measure(self._start.values, *linearised, multipliers, hessian, least_unit)
 
     def _is_noise(self) -> bool:
         """Whether the model's own rounding is coarser than the relative test.
@@ -140,10 +125,9 @@ class KktTest:
         state, model, point = self._state, self._state.model, self._state.point
         if max(state.errors.violation, state.errors.residual) > _NOISE_LEVEL:
             return False
-        sizes = self._sizes()
+        self._relative.read_sizes(sizes := np.empty(model.size))
         own_sizes = np.where(point.x, np.abs(point.x), sizes[: model.n])
-        probe = model.point_at(model.nudged(point.x, _PROBE_LENGTH, own_sizes))
-        if probe.violation == math.inf or not model.differentiate(probe):
+        if (probe := model.probe(model.nudged(point.x, _PROBE_LENGTH, own_sizes))) is None:
             return False
         move = probe.x - point.x
         predicted = point.values + model.rates(point, move)

@@ -28,18 +28,14 @@ class Progress:
 
     def note_iterate(self) -> None:
         state, point, last = self._state, self._state.point, self._state.last
-        change_of_f, change_of_violation = (
-            abs(point.f - self._f),
-            abs(point.violation - self._violation),
-        )
+        change_of_f = abs(point.f - self._f)
+        change_of_violation = abs(point.violation - self._violation)
         self._f, self._violation = point.f, point.violation
-        if (error := state.errors.worst) <= self._error / 2:
-            self._error, self.idle_steps, self._stagnant_steps = error, 0, 0
-            self._residual = state.errors.residual
-            return
+        error, residual = state.errors.worst, state.errors.residual
         # A variable that climbs from a tiny bound shows only in the gradient.
-        if state.errors.residual < _NOTABLY_LESS * self._residual:
-            self._residual, self.idle_steps, self._stagnant_steps = state.errors.residual, 0, 0
+        if error <= self._error / 2 or residual < _NOTABLY_LESS * self._residual:
+            self._error = error if error <= self._error / 2 else self._error
+            self._residual, self.idle_steps, self._stagnant_steps = residual, 0, 0
             return
         is_idle = last.alpha * last.length <= _NO_MOVE * state.size or (
             change_of_f <= _ROUNDING_OF_F * abs(point.f)
@@ -48,14 +44,12 @@ class Progress:
         if point.violation <= state.options.tol:
             is_stagnant = change_of_f <= _LITTLE_OF_FEASIBLE_F * abs(point.f)
         else:
-            is_stagnant = (
-                change_of_f <= _LITTLE_OF_F * abs(point.f)
-                and change_of_violation <= _LITTLE_OF_VIOLATION * point.violation
-            )
+            is_stagnant = change_of_f <= _LITTLE_OF_F * abs(point.f)
+            is_stagnant &= change_of_violation <= _LITTLE_OF_VIOLATION * point.violation
         self.idle_steps = self.idle_steps + 1 if is_idle else 0
         self._stagnant_steps = self._stagnant_steps + 1 if is_stagnant or is_idle else 0
         if not self._stagnant_steps:
-            self._error, self._residual = min(error, 2 * self._error), state.errors.residual
+            self._error, self._residual = min(error, 2 * self._error), residual
 
     @property
     def has_ceased(self) -> bool:

@@ -35,9 +35,8 @@ class RayTest:
 
 def _is_ray(model: Model, origin: Point, direction: Vector) -> bool:
     n = model.n
-    direction = np.where(
-        np.isfinite(np.where(direction > 0, model.upper[:n], model.lower[:n])), 0.0, direction
-    )
+    is_bounded = np.isfinite(np.where(direction > 0, model.upper[:n], model.lower[:n]))
+    direction = np.where(is_bounded, 0.0, direction)
     slope = float(origin.gradient @ direction)
     if slope >= -_LEAST_SLOPE * float(np.abs(origin.gradient) @ np.abs(direction)):
         return False

@@ -17,8 +17,6 @@ from casadi_mp.status import Status
 
 _DIVERGED_SIZE, _DIVERGED_OBJECTIVE = 1e20, -1e50  # The iterates diverge beyond either of these.
 _IDLE_NEAR_THE_END = 3  # After so many steps that change nothing, `tol` counts as out of reach.
-# Infeasibility is tested once Step 3 has changed ψ by less than this share, so often in a row.
-_FLAT_CHANGE, _FLAT_STEPS = 1e-6, 2
 _MARKEDLY_LOWER = 1e-5  # An f lower by this share of its unit refutes an acceptable iterate.
 _SUSPECT = 1e3  # A solution's rows are examined if a multiplier or H exceeds ‖∇f‖ by this factor.
 _UNBOUNDED_MULTIPLIER = 1e8  # A solution has no scaled multiplier above this multiple of ‖∇f‖₁.
@@ -37,7 +35,7 @@ class Termination:
     def _begin_attempt(self) -> None:
         self._progress = Progress(self._state)
         self._ray_test = RayTest(self._state)
-        self._acceptable_run = self._flat_run = 0
+        self._acceptable_run = 0
         self._best: Step | None = None  # the return to the best acceptable iterate
         self._best_error = math.inf
         self._outdone_below = -math.inf  # the feasible f that shows that iterate to be no solution
@@ -70,7 +68,6 @@ class Termination:
 
     def review(self, step: Step | None, phase: Phase) -> Ending | None:
         """Whether the attempt ends because there is no step, or none that changes anything."""
-        violation = self._state.point.violation
         if self._state.options.real_time_steps:
             return None if step else _REAL_TIME
         if step and step.ending:
@@ -78,13 +75,13 @@ class Termination:
         is_stuck = step and self._progress.has_ceased and not self.looks_feasible()
         if is_stuck and phase.begin_restoration():
             self._progress = Progress(self._state)
-        if step is None or self._progress.has_ceased:
-            ending = self._if_acceptable() or self._if_infeasible(phase, has_step=False)
-            return ending or self.ending(Status.STALLED)
-        change = abs(step.point.violation - violation)
-        is_flat = step.kind != "newton" and change <= _FLAT_CHANGE * violation
-        self._flat_run = self._flat_run + 1 if is_flat else 0
-        return self._if_infeasible(phase, has_step=True) if self._flat_run >= _FLAT_STEPS else None
+        if step is not None and not self._progress.has_ceased:
+            return None
+        if ending := self._if_acceptable():
+            return ending
+        if not (phase.gives_up or self.looks_feasible()) and phase.violation_is_stationary():
+            return Ending(Status.INFEASIBLE)
+        return self.ending(Status.STALLED)
 
     def best_acceptable(self) -> Step | None:
         """The step back to the attempt's best acceptable iterate, if it has had one."""
@@ -123,8 +120,3 @@ class Termination:
             return self.ending(Status.ACCEPTABLE)
         is_right = self._test.holds_but_for_rounding()
         return Ending(Status.ACCEPTABLE, _ONLY_ROUNDING) if is_right else None
-
-    def _if_infeasible(self, phase: Phase, has_step: bool) -> Ending | None:
-        if phase.gives_up or self._test.looks_feasible():
-            return None
-        return Ending(Status.INFEASIBLE) if phase.violation_is_stationary(has_step) else None

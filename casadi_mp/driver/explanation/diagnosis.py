@@ -13,6 +13,7 @@ from casadi_mp.algorithm.problem import Names
 from casadi_mp.arrays import TINY, Mask, Vector
 
 _DISTANCES = (1e-12, 1e-10, 1e-8, 1e-6, 1e-4)  # The probes move x by these shares of its size.
+_FARTHEST_FOR_A_KINK = 1e-2  # One more probe confirms a kink that only the last of those passes.
 _ROUNDING = 1e-13  # Rounding changes a function by at most this share of its terms.
 _NOTABLE = 0.1  # Slopes disagree if they differ by this share of their terms.
 _PERSISTENT = 0.5  # At a kink, the jump in slope keeps this share at the next shorter distance.
@@ -43,8 +44,8 @@ def likely_cause(state: State, names: Names) -> str:
         if (faulty := _contradicts_slopes(model, near, far)).any():
             return f"wrong or noisy derivatives: the values of {first(faulty)} do not follow them"
     jumps = []
-    for point, distance in zip(ahead, _DISTANCES, strict=True):
-        after, terms = _slopes(model, point, direction)
+    for distance in *_DISTANCES, _FARTHEST_FOR_A_KINK:
+        after, terms = _slopes(model, probe(distance), direction)
         jump = np.abs(after - _slopes(model, probe(-distance), direction)[0])
         jumps.append(np.where(jump > _NOTABLE * terms, jump, np.nan))
     for short, long in pairwise(jumps):

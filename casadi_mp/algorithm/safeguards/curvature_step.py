@@ -28,13 +28,18 @@ _TRIALS, _CUT = 11, 3.0  # The search tries so many points, and divides α by th
 _ACCURACY = 1e-10  # The linear solves are refined to this relative error.
 
 
+def _typical_curvature(state: State) -> float:
+    """The unit of a shift alone will not do, since a nearly vanishing Jacobian inflates it."""
+    return min(state.qp.kkt.shift_unit, state.qp.kkt.curvature)
+
+
 def _strongly_active(state: State) -> Mask:
     """The equalities, and the active constraints whose multiplier is not tiny."""
     model, point, weights = state.model, state.point, state.scaling.weights
     prices = np.abs(state.multipliers) / weights
     slack = np.minimum(np.abs(point.values - model.lower), np.abs(point.values - model.upper))
     negligible = _NEGLIGIBLE_MULTIPLIER * max(prices.max(), state.scaling.gradient_norm)
-    is_strong = prices > max(negligible, _WEAK_BESIDE_CURVATURE * state.qp.kkt.shift_unit)
+    is_strong = prices > max(negligible, _WEAK_BESIDE_CURVATURE * _typical_curvature(state))
     is_active = slack * weights <= _ACTIVE_SLACK * state.size
     return is_active & (is_strong | (model.lower == model.upper))
 
@@ -43,7 +48,7 @@ def has_negative_curvature(state: State) -> bool:
     """Along the strongly active constraints, whether or not the others let x go that way."""
     load_subproblem(state, "curvature", state.multipliers)
     kkt, dual_regularisation = state.qp.kkt, np.where(_strongly_active(state), 0.0, math.inf)
-    return not kkt.factor(dual_regularisation, _NEGLIGIBLE_CURVATURE * kkt.shift_unit)
+    return not kkt.factor(dual_regularisation, _NEGLIGIBLE_CURVATURE * _typical_curvature(state))
 
 
 def curvature_step(state: State) -> Step | None:
@@ -86,7 +91,7 @@ class _Way(NamedTuple):
 def negative_curvature(state: State, dual_regularisation: Vector) -> Vector | None:
     """Inverse iteration, with a shift that just makes H convex under `dual_regularisation`."""
     kkt, model, metric = state.qp.kkt, state.model, state.scaling.metric
-    least = shift = _NEGLIGIBLE_CURVATURE * kkt.shift_unit
+    least = shift = _NEGLIGIBLE_CURVATURE * _typical_curvature(state)
     for _ in range(_SHIFT_TRIALS):
         if kkt.factor(dual_regularisation, shift):
             break

@@ -30,6 +30,7 @@ class Attempt(Enum):
     COLD = "the interior phase from the user's start"
     ELASTIC = "the same, elastic from the outset with a low c"
     CENTRAL = "the interior phase from a more central start"
+    CONTINUED = "active-set steps from where the first attempt ended"
     RESUMED = "active-set steps from the iterate"
 
 
@@ -55,7 +56,7 @@ TRANSITIONS = {
     (Attempt.WARM, Outcome.INFEASIBLE): Attempt.COLD,
     (Attempt.COLD, Outcome.DEGENERATE): Attempt.ELASTIC,
     (Attempt.COLD, Outcome.NEAR): Attempt.RESUMED,
-    (Attempt.COLD, Outcome.FEASIBLE): Attempt.CENTRAL,
+    (Attempt.COLD, Outcome.FEASIBLE): Attempt.CONTINUED,
     (Attempt.COLD, Outcome.INFEASIBLE): Attempt.CENTRAL,
 }
 MOST_ATTEMPTS = 3
@@ -70,7 +71,7 @@ class PhaseController:
     phase: Phase
 
     def __init__(self, state: State) -> None:
-        self._state, self._start = state, state.last
+        self._state, self._start, self._first_end = state, state.last, state.last
         self._is_warm = largest(state.multipliers) > 0
         self._attempt, self._attempts_left = Attempt.FIRST, 0
         self._ends: list[tuple[Step, bool]] = []  # each with whether it is feasible
@@ -136,6 +137,8 @@ class PhaseController:
         if status.success and outcome is Outcome.DEGENERATE and self._attempt is Attempt.FIRST:
             ending = termination.ending(Status.STALLED)  # only bounded multipliers make a success
         end = state.return_here(ending)
+        if self._attempt is Attempt.FIRST:
+            self._first_end = end
         if feasible or not self.phase.gives_up:
             self._ends.append((end, feasible))
         following = TRANSITIONS.get((self._attempt, outcome)) if self._attempts_left else None
@@ -158,13 +161,11 @@ class PhaseController:
         is_near = status is not Status.INFEASIBLE and entry.is_near_a_solution(state)
         if is_first and (status.success or is_near) and degeneracy.has_huge_multipliers(state):
             return Outcome.DEGENERATE
-        was_elastic = isinstance(phase, InteriorPhase) and phase.elastic_entry.latest is not None
         if not status.success:
-            if was_elastic and feasible:
-                return Outcome.DEGENERATE
             return Outcome.NEAR if is_near else Outcome.FEASIBLE if feasible else Outcome.INFEASIBLE
         if self._is_warm:  # whoever gives multipliers wants the solution beside them
             return Outcome.SOLVED
+        was_elastic = isinstance(phase, InteriorPhase) and phase.elastic_entry.latest is not None
         least = _SHARE_OF_PENALTY * state.penalty.value
         if was_elastic and degeneracy.has_complementarity(state, least):
             return Outcome.DEGENERATE
@@ -184,8 +185,9 @@ class PhaseController:
     def _begin(self, attempt: Attempt) -> Step | None:
         """None if the model is undefined where the attempt would start."""
         state, start = self._state, self._start.point
-        if attempt is Attempt.RESUMED:
-            return self._resume(Step("restart", state.point, state.multipliers))
+        if attempt is Attempt.RESUMED or attempt is Attempt.CONTINUED:
+            origin = state.last if attempt is Attempt.RESUMED else self._first_end
+            return self._resume(Step("restart", origin.point, origin.multipliers.copy()))
         from_start = entry.central if attempt is Attempt.CENTRAL else entry.cold
         entered = entry.warm(state) if attempt is Attempt.WARM else from_start(state, start)
         if entered is None:

@@ -134,7 +134,7 @@ class PhaseController:
         outcome = self._outcome(status, feasible)
         if outcome is Outcome.SOLVED and not self._ends:
             return None
-        if status.success and outcome is Outcome.DEGENERATE and self._attempt is Attempt.FIRST:
+        if status.success and outcome is Outcome.DEGENERATE and self._is_active_set():
             ending = termination.ending(Status.STALLED)  # only bounded multipliers make a success
         end = state.return_here(ending)
         if self._attempt is Attempt.FIRST:
@@ -155,11 +155,12 @@ class PhaseController:
 
     def _outcome(self, status: Status, feasible: bool) -> Outcome:
         state, phase = self._state, self.phase
-        if not self._attempts_left:
-            return Outcome.SOLVED if status.success else Outcome.FEASIBLE
         is_first = self._attempt is Attempt.FIRST
+        if is_first and not self._attempts_left:
+            return Outcome.SOLVED if status.success else Outcome.FEASIBLE
         is_near = status is not Status.INFEASIBLE and entry.is_near_a_solution(state)
-        if is_first and (status.success or is_near) and degeneracy.has_huge_multipliers(state):
+        is_suspect = self._is_active_set() and (status.success or is_near)
+        if is_suspect and degeneracy.has_huge_multipliers(state):
             return Outcome.DEGENERATE
         if not status.success:
             return Outcome.NEAR if is_near else Outcome.FEASIBLE if feasible else Outcome.INFEASIBLE
@@ -170,6 +171,9 @@ class PhaseController:
         if was_elastic and degeneracy.has_complementarity(state, least):
             return Outcome.DEGENERATE
         return Outcome.SADDLE if is_first and self._may_be_saddle() else Outcome.SOLVED
+
+    def _is_active_set(self) -> bool:
+        return not isinstance(self.phase, InteriorPhase)
 
     def _may_be_saddle(self) -> bool:
         """Whether f may fall from here, although the curvature step has found no way."""

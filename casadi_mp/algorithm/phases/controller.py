@@ -162,11 +162,13 @@ class PhaseController:
         is_suspect = self._is_active_set() and (status.success or is_near)
         if is_suspect and degeneracy.has_huge_multipliers(state):
             return Outcome.DEGENERATE
+        was_elastic = isinstance(phase, InteriorPhase) and phase.elastic_entry.latest is not None
         if not status.success:
+            if is_near and was_elastic:
+                return Outcome.DEGENERATE
             return Outcome.NEAR if is_near else Outcome.FEASIBLE if feasible else Outcome.INFEASIBLE
         if self._is_warm:  # whoever gives multipliers wants the solution beside them
             return Outcome.SOLVED
-        was_elastic = isinstance(phase, InteriorPhase) and phase.elastic_entry.latest is not None
         least = _SHARE_OF_PENALTY * state.penalty.value
         if was_elastic and degeneracy.has_complementarity(state, least):
             return Outcome.DEGENERATE

@@ -21,6 +21,7 @@ _RUNAWAY = 1e6  # Once x has grown by this factor at infeasible points, the viol
 # The phase gives up after so many steps without progress. Progress is a smaller μ, a ψ below the
 # second value times its least, or an f lower by the third share at a nearly feasible point.
 _MOST_STEPS_WITHOUT_PROGRESS, _PROGRESS_OF_VIOLATION, _PROGRESS_OF_F = 100, 0.9, 1e-3
+_JAMMED = 0.01  # The fall of f in a step with a smaller α is no progress.
 
 
 class InteriorPhase(Phase):
@@ -82,7 +83,8 @@ class InteriorPhase(Phase):
         if is_violated and point.violation < _PROGRESS_OF_VIOLATION * self._least_violation:
             self._least_violation, self._steps_without_progress = point.violation, 0
         is_lower = point.f + _PROGRESS_OF_F * abs(point.f) < self._least_f
-        if is_lower and point.violation < NEARLY_FEASIBLE:
+        is_jammed = self._state.last.alpha < _JAMMED
+        if is_lower and point.violation < NEARLY_FEASIBLE and not is_jammed:
             self._least_f, self._steps_without_progress = point.f, 0
         return self._steps_without_progress <= _MOST_STEPS_WITHOUT_PROGRESS
 

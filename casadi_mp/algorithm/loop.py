@@ -1,7 +1,5 @@
 """The main algorithm of section 2. Every phase takes its steps through this loop."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from casadi_mp.algorithm.iterate.state import State

@@ -3,8 +3,6 @@
 Vectors over all the constraints are *stacked*: the n variables first, then the m rows.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol

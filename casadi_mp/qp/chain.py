@@ -4,8 +4,6 @@ The working-set solver sweeps over working sets with the exact, possibly indefin
 sweeps do not settle, the general solvers look for the active set, and it finishes from there.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -47,9 +45,8 @@ class QpChain:
         self.kkt = KktSystem(hessian, jacobian)
         self._working_set = WorkingSet(self.kkt)
         self._scaled: ScaledQp | None = None
-        self.sweep_cost = self.kkt.sparse_cost + _WORK_PER_ENTRY * (
-            1 + self.size + hessian.count + jacobian.count
-        )
+        entries = 1 + self.size + hessian.count + jacobian.count
+        self.sweep_cost = self.kkt.sparse_cost + _WORK_PER_ENTRY * entries
         self._ascents = int(_LEAST_ASCENTS + _ASCENT_WORK / self.sweep_cost)
         self._no_multipliers = np.zeros(self.size)
 
@@ -64,8 +61,7 @@ class QpChain:
         self._budget_end = math.inf  # the count of factorisations at which `solve` gives up
         self.kkt.precision = 0
         self._working_set.state = bytes(self.size)
-        self._multipliers = self._no_multipliers
-        self._shifts = ShiftSearch()
+        self._multipliers, self._shifts = self._no_multipliers, ShiftSearch()
         self._general: GeneralSolvers | None = None
 
     def set_budget(self, factorisations: float) -> None:
@@ -82,9 +78,8 @@ class QpChain:
 
     def load(self, qp: Qp) -> None:
         self._qp = qp = self.load_matrices(qp)
-        self._working_set.load(
-            qp.gradient, qp.values, qp.lower, qp.upper, self.settings.tolerance, qp.accuracy
-        )
+        tolerance = self.settings.tolerance
+        self._working_set.load(qp.gradient, qp.values, qp.lower, qp.upper, tolerance, qp.accuracy)
 
     def guess(self, multipliers: Vector) -> None:
         """Start from the constraints that `multipliers` show to be active in the loaded QP."""

@@ -1,7 +1,5 @@
 """The search for a shift that makes the Hessian convex where it has to be."""
 
-from __future__ import annotations
-
 MOST_SHIFTS = 40  # A search for the right inertia tries at most so many shifts.
 # With no earlier shift, the first is this multiple of the typical curvature. One derived from an
 # earlier shift stays between the other two multiples.
@@ -23,9 +21,8 @@ class ShiftSearch:
         if self._shift == 0:
             return max(_GROWTH_WITHOUT_MEMORY * shift, _FIRST * unit)
         remembered = self._shift * min(1.0, unit / self._unit)
-        self._first = min(
-            max(remembered / self._decay, _LEAST_FIRST * unit), _GREATEST_FIRST * unit
-        )
+        lowered = max(remembered / self._decay, _LEAST_FIRST * unit)
+        self._first = min(lowered, _GREATEST_FIRST * unit)
         return self._first if shift < self._first / 2 else SHIFT_GROWTH * shift
 
     def remember(self, shift: float, unit: float) -> None:

@@ -1,7 +1,5 @@
 """Which general solver looks for the active set, and in what order."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -4,8 +4,6 @@ Library solvers need a convex H, and cannot be stopped. Many QPs are convex only
 active constraints; here the barrier supplies that curvature, and H is shifted only if need be.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -91,11 +89,13 @@ class InteriorPoint:
         if not self._lengths:
             return
         barrier, length = self._barrier, self._lengths[-1]
-        share = 1 - length / 2
-        least = max(_NEGLIGIBLE_RESIDUAL, _SHARE_OF_PRODUCT * barrier.product)
-        is_stagnant = max(least, share * self._last_infeasibility) < barrier.infeasibility or (
-            max(least, barrier.product, share * self._errors[-1]) < barrier.error
+        share, least = (
+            1 - length / 2,
+            max(_NEGLIGIBLE_RESIDUAL, _SHARE_OF_PRODUCT * barrier.product),
         )
+        keeps_violation = barrier.infeasibility > max(least, share * self._last_infeasibility)
+        keeps_error = barrier.error > max(least, barrier.product, share * self._errors[-1])
+        is_stagnant = keeps_violation or keeps_error
         if length > _LONG_STEP and is_stagnant and barrier.infeasibility < _PROMISING:
             if self._accuracy == _TIGHT_ACCURACY:
                 self._kkt.raise_precision()

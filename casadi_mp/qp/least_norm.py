@@ -3,8 +3,6 @@
 The KKT kernel regularises, which hides singular values of J below about 1e-7. Flowsheets have them.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np
@@ -28,12 +26,9 @@ def least_norm_solver(pattern: Pattern, entries: Vector, damping: float) -> Solv
     if not damping:
         return _factored(n, rows, columns, entries)
     diagonal = np.arange(n + m, dtype=np.int32)
-    solve = _factored(
-        n + m,
-        np.concatenate([diagonal, n + rows, columns]),
-        np.concatenate([diagonal, columns, n + rows]),
-        np.concatenate([np.where(diagonal < n, damping, -damping), entries, entries]),
-    )
+    rows, columns = np.append(n + rows, columns), np.append(columns, n + rows)
+    entries = np.concatenate([np.where(diagonal < n, damping, -damping), entries, entries])
+    solve = _factored(n + m, np.append(diagonal, rows), np.append(diagonal, columns), entries)
     return None if solve is None else lambda target: solve(np.append(np.zeros(n), target))[:n]
 
 

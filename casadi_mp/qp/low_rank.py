@@ -1,7 +1,5 @@
 """QPs whose Hessian is diagonal plus low rank, kept sparse by extra variables."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from casadi_mp.arrays import Pattern, Vector
@@ -31,18 +29,11 @@ class LowRankChain(QpChain):
 
     def load_matrices(self, qp: Qp) -> Qp:
         diagonal, self._basis = np.split(qp.hessian, [self.n])
-        ones = np.ones(self._rank)
-        lifted = Qp(
-            hessian=diagonal,
-            gradient=np.concatenate([qp.gradient, 0 * ones]),
-            jacobian=np.concatenate([qp.jacobian, self._basis, -ones])[self._source],
-            values=self._lift(qp.values),
-            lower=self._lift(qp.lower, -np.inf),
-            upper=self._lift(qp.upper, np.inf),
-            metric=np.concatenate([qp.metric, ones]),
-            length=qp.length,
-            accuracy=qp.accuracy,
-        )
+        ones, lift = np.ones(self._rank), self._lift
+        jacobian = np.concatenate([qp.jacobian, self._basis, -ones])[self._source]
+        gradient, metric = np.append(qp.gradient, 0 * ones), np.append(qp.metric, ones)
+        stacked = lift(qp.values), lift(qp.lower, -np.inf), lift(qp.upper, np.inf)
+        lifted = Qp(diagonal, gradient, jacobian, *stacked, metric, qp.length, qp.accuracy)
         return super().load_matrices(lifted)
 
     def guess(self, multipliers: Vector) -> None:

@@ -1,7 +1,5 @@
 """OSQP, warm-started and at a modest tolerance, to find the active set."""
 
-from __future__ import annotations
-
 import os
 import signal
 import threading

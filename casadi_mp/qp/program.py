@@ -1,7 +1,5 @@
 """What a QP chain takes and returns: its settings, a quadratic program, and the solution."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from casadi_mp.arrays import Vector

@@ -1,7 +1,5 @@
 """The equilibrated, convexified copy of a QP that the general solvers work on."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,7 +40,7 @@ class ScaledQp:
         self.hessian = as_matrix(self.hessian_pattern)
         self.jacobian = as_matrix(jacobian)
         # Transposes share the data.
-        self._hessian_lower, self._transpose = self.hessian.T, self.jacobian.T
+        self._lower_half, self._transpose = self.hessian.T, self.jacobian.T
 
     def load(self, qp: Qp, caps: Vector | None, shift: float, scale: Vector, unit: float) -> None:
         """`scale` and `unit` are the KKT kernel's equilibration and typical curvature."""
@@ -77,10 +75,8 @@ class ScaledQp:
     def error(self, estimate: Estimate) -> float:
         """The relative KKT residual: zero exactly at a solution, whatever its solver claimed."""
         step, multipliers = estimate.step, estimate.multipliers
-        diagonal, n = self.hessian.data[self._diagonal], self.n
-        gradient = (
-            self.gradient + self.hessian @ step + self._hessian_lower @ step - diagonal * step
-        )
+        n, diagonal = self.n, self.hessian.data[self._diagonal]
+        gradient = self.gradient + self.hessian @ step + self._lower_half @ step - diagonal * step
         values = np.concatenate([step, self.jacobian @ step])
         dual = np.abs(gradient + (multipliers[:n] + self._transpose @ multipliers[n:])).max()
         moved = values + multipliers

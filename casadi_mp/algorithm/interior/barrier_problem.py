@@ -1,7 +1,5 @@
 """The barrier problem, min f - μ Σ log s over the gaps s, and the rule by which μ falls."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from casadi_mp._kernels import Barrier, largest

@@ -1,7 +1,5 @@
 """Step 2 on the barrier problem. QP(x, H) has only equalities, and costs one factorisation."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -97,8 +95,7 @@ class BarrierStep:
             self._kernel.read_step(direction)
             is_accurate = error <= allowed and self._meets_rows(direction)
             if is_accurate or not kkt.raise_precision():
-                if not is_accurate:
-                    # The rows are inconsistent here, and may not be later.
+                if not is_accurate:  # the rows are inconsistent here, and may not be later
                     kkt.precision = precision
                 return shift if math.isfinite(error) else None
             shift = self._convex_shift(shift)

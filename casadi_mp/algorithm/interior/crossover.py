@@ -1,7 +1,5 @@
 """The hand-back to the paper's Step 2, which ends on an exact active set with clean multipliers."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 
 from casadi_mp.algorithm.interior.barrier_problem import BarrierProblem

@@ -1,7 +1,5 @@
 """When the barrier problem turns elastic, and with which c and μ."""
 
-from __future__ import annotations
-
 import math
 
 from casadi_mp._kernels import largest
@@ -30,15 +28,15 @@ class ElasticEntry:
     def __init__(self, state: State, problem: BarrierProblem) -> None:
         self._state, self._problem = state, problem
         self._degenerate_iterates = 0.0
-        self._poor_steps, self._violation = 0, math.inf  # since ψ last halved, and its value then
+        self.poor_steps, self._violation = 0, math.inf  # since ψ last halved, and its value then
         self.latest: ElasticPenalty | None = None
 
     def note_iterate(self) -> None:
         state, problem, last = self._state, self._problem, self._state.last
         is_short = last.alpha < _POOR_STEP and problem.violation > problem.filter.small_violation
-        self._poor_steps += last.kind == "restoration" or (last.kind == "barrier" and is_short)
+        self.poor_steps += last.kind == "restoration" or (last.kind == "barrier" and is_short)
         if state.point.violation < self._violation / 2:
-            self._violation, self._poor_steps = state.point.violation, 0
+            self._violation, self.poor_steps = state.point.violation, 0
         if last.kind != "barrier" or not degeneracy.has_huge_multipliers(state, self._weight()):
             return
         large = _LARGE_MULTIPLIER * degeneracy.multiplier_unit(state)
@@ -46,14 +44,11 @@ class ElasticEntry:
             is_near = problem.violation < NEARLY_FEASIBLE
             self._degenerate_iterates += 1.0 if is_near else _SHARE_IF_INFEASIBLE
 
-    def reset_poor_steps(self) -> None:
-        self._poor_steps = 0
-
     def on_evidence(self) -> ElasticPenalty | None:
         state, problem = self._state, self._problem
         if self._degenerate_iterates >= _DEGENERATE_ITERATES:
             return self.for_degenerate_rows()
-        if self._poor_steps <= _MOST_POOR_STEPS or self.latest or not largest(state.point.gradient):
+        if self.poor_steps <= _MOST_POOR_STEPS or self.latest or not largest(state.point.gradient):
             return None
         penalty = _LOW_PENALTY * degeneracy.multiplier_unit(state)
         level = centred_level(state, problem, penalty * state.point.violation)

@@ -4,8 +4,6 @@ No multiplier can then exceed c, whatever the rank of the Jacobian. See Gould, O
 (2015) and Curtis (2012).
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from casadi_mp.algorithm.interior.barrier_problem import BarrierProblem

@@ -1,7 +1,5 @@
 """The first iterate of the interior phase."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from casadi_mp.algorithm.interior.barrier_problem import BarrierProblem

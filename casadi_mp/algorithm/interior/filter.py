@@ -3,8 +3,6 @@
 It stands in for the penalty: a test on γ alone refuses too many good steps from a crude start.
 """
 
-from __future__ import annotations
-
 import math
 
 # The equation numbers here are those of Wächter and Biegler (2006).

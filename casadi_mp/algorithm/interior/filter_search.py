@@ -1,7 +1,5 @@
 """The search along the arc, cut short of the boundary and judged by the filter."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

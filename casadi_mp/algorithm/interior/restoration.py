@@ -4,8 +4,6 @@ They minimise the squared violation R, with a barrier that keeps x off its bound
 of R. For a square system this is the Levenberg-Marquardt method.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What restoration minimises: R = ½‖weighted violations‖², with a barrier on the bounds of x."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Step 4: models of H, the Hessian of the Lagrangian (2.5). Dense ones hold the upper triangle."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

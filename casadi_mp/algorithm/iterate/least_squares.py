@@ -1,7 +1,5 @@
 """Least-squares problems in the constraint gradients, for multipliers and corrections."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from casadi_mp._kernels import KktSystem

@@ -1,7 +1,5 @@
 """The problem of one solve: its points, and the violation ψ (2.7) of each."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -120,9 +118,7 @@ class Model:
         """
         lower, upper = self.lower[: self.n], self.upper[: self.n]
         margins = []
-        for bound in (lower, upper):
+        for bound in lower, upper:
             size = np.where(np.isfinite(bound), np.maximum(units, np.abs(bound)), 0)
-            margins.append(
-                np.where(x == bound, shares[0], shares[1]) * np.minimum(size, upper - lower)
-            )
+            margins.append(np.where(x == bound, *shares) * np.minimum(size, upper - lower))
         return np.minimum(np.maximum(x, lower + margins[0]), upper - margins[1])

@@ -1,7 +1,5 @@
 """Scales. The model stays in the user's units; scales only weigh violations and measure steps."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from casadi_mp._kernels import Residuals, Scales

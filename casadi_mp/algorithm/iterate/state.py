@@ -1,7 +1,5 @@
 """What the steps of one solve share, and what each of them returns."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from casadi_mp._kernels import RelativeErrors
@@ -76,9 +74,8 @@ class State:
         start: Step,
     ) -> None:
         self.options, self.model, self.scaling = options, model, scaling
-        self.qp, self.least_squares = qp, least_squares
+        self.qp, self.least_squares, self.relative_errors = qp, least_squares, relative_errors
         self.hessian = make_hessian(options, model, scaling)
-        self.relative_errors = relative_errors
         self.penalty = Penalty(options, scaling, model.residuals)
         self.iteration = 0
         self._stand_at(start)

@@ -1,7 +1,5 @@
 """The searches (2.37) and (2.38), on the arc x + αp + α²p̃ or on a line."""
 
-from __future__ import annotations
-
 import math
 
 from casadi_mp.algorithm.iterate.model import Point

@@ -1,7 +1,5 @@
 """The correction p̃ that bends the search arc back to the active constraints."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from casadi_mp.algorithm.iterate.model import Point

@@ -1,7 +1,5 @@
 """A step p, with what the linearised problem predicts of it."""
 
-from __future__ import annotations
-
 from casadi_mp.algorithm.iterate.state import State
 from casadi_mp.arrays import EPSILON
 from casadi_mp.qp.convexify import SHIFT_GROWTH
@@ -18,9 +16,8 @@ class Direction:
 
     def __init__(self, state: State, solution: QpSolution) -> None:
         point, residuals = state.point, state.model.residuals
-        derivative, now, then, noise, cost, cost_then, cost_noise = residuals.predict(
-            point.values, point.gradient, point.jacobian, solution.step
-        )
+        predicted = residuals.predict(point.values, point.gradient, point.jacobian, solution.step)
+        derivative, now, then, noise, cost, cost_then, cost_noise = predicted
         self.solution = solution
         self.length = residuals.length(solution.step)
         self.cost = cost  # cψ(x)

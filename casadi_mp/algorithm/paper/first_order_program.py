@@ -1,7 +1,5 @@
 """The always-feasible first-order program (3.1), as a QP for each of the two norms."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Step 3 as printed: the direction p̄(x, c) of (3.1), and the search (2.38)."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from casadi_mp.algorithm.iterate.state import State, Step

@@ -1,7 +1,5 @@
 """Multiplier estimates by least squares: (2.28), and its restriction to an active set."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from casadi_mp._kernels import largest

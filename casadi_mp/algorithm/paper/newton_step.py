@@ -1,7 +1,5 @@
 """Step 2: the solution of QP(x, H) (2.2), its three tests, and the search along the arc."""
 
-from __future__ import annotations
-
 import math
 
 from casadi_mp.algorithm.iterate.state import State, Step

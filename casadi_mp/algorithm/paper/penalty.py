@@ -1,7 +1,5 @@
 """Step 1: the penalty parameter c of the exact penalty γ = f + cψ (2.6)."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from casadi_mp._kernels import Residuals

@@ -1,7 +1,5 @@
 """QP(x, H) of (2.2) at the current iterate."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from casadi_mp.algorithm.iterate.state import State

@@ -1,7 +1,5 @@
 """The active-set phase: the paper's steps with their safeguards."""
 
-from __future__ import annotations
-
 from casadi_mp.algorithm.iterate.state import State, Step
 from casadi_mp.algorithm.paper.arc import ArmijoSearch
 from casadi_mp.algorithm.paper.first_order_step import FirstOrderStep

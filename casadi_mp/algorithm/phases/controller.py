@@ -1,7 +1,5 @@
 """The attempts of one solve. There are at most three, so the phase changes finitely often."""
 
-from __future__ import annotations
-
 import math
 from enum import Enum
 
@@ -83,18 +81,17 @@ class PhaseController:
         if options.real_time_steps:
             self.phase = RealTimePhase(state)
             return self.phase.with_multipliers(start)
-        has_bounds = state.model.residuals.has_bounds  # on variables or on rows
-        if options.method == "interior" or (options.method == "auto" and has_bounds):
+        may_give_up = options.method == "auto" and state.model.residuals.has_bounds
+        if may_give_up or options.method == "interior":
             self._attempts_left = MOST_ATTEMPTS - 1
         if options.method == "interior" and (step := self._begin(Attempt.COLD)):
             step.kind = "start"
             return step
-        budget = None
-        if options.method == "auto" and has_bounds:
-            if options.qp_solver == "auto" and is_system_of_equations(state.model, start.point):
-                self.phase = EquationsPhase(state)
-                return Step("start", start.point, np.zeros(state.model.size))
-            budget = WorkBudget(state, self._is_warm)
+        may_skip_qps = may_give_up and options.qp_solver == "auto"
+        if may_skip_qps and is_system_of_equations(state.model, start.point):
+            self.phase = EquationsPhase(state)
+            return Step("start", start.point, np.zeros(state.model.size))
+        budget = WorkBudget(state, self._is_warm) if may_give_up else None
         self.phase = ActiveSetPhase(state, budget)
         return self.phase.with_multipliers(start)
 
@@ -134,7 +131,8 @@ class PhaseController:
         outcome = self._outcome(status, feasible)
         if outcome is Outcome.SOLVED and not self._ends:
             return None
-        if status.success and outcome is Outcome.DEGENERATE and self._is_active_set():
+        is_interior = isinstance(self.phase, InteriorPhase)
+        if status.success and outcome is Outcome.DEGENERATE and not is_interior:
             ending = termination.ending(Status.STALLED)  # only bounded multipliers make a success
         end = state.return_here(ending)
         if self._attempt is Attempt.FIRST:
@@ -159,7 +157,7 @@ class PhaseController:
         if is_first and not self._attempts_left:
             return Outcome.SOLVED if status.success else Outcome.FEASIBLE
         is_near = status is not Status.INFEASIBLE and entry.is_near_a_solution(state)
-        is_suspect = self._is_active_set() and (status.success or is_near)
+        is_suspect = not isinstance(phase, InteriorPhase) and (status.success or is_near)
         if is_suspect and degeneracy.has_huge_multipliers(state):
             return Outcome.DEGENERATE
         was_elastic = isinstance(phase, InteriorPhase) and phase.elastic_entry.latest is not None
@@ -173,9 +171,6 @@ class PhaseController:
         if was_elastic and degeneracy.has_complementarity(state, least):
             return Outcome.DEGENERATE
         return Outcome.SADDLE if is_first and self._may_be_saddle() else Outcome.SOLVED
-
-    def _is_active_set(self) -> bool:
-        return not isinstance(self.phase, InteriorPhase)
 
     def _may_be_saddle(self) -> bool:
         """Whether f may fall from here, although the curvature step has found no way."""

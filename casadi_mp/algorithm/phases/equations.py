@@ -5,8 +5,6 @@ Bounds only cut the step back, since a flowsheet's solution often lies on many o
 would be inconsistent by rounding.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The interior phase: Steps 1 to 3 on the barrier problem, and the paper's steps to finish."""
 
-from __future__ import annotations
-
 import math
 
 from casadi_mp._kernels import largest
@@ -47,7 +45,7 @@ class InteriorPhase(Phase):
         entry.note_iterate()
         if restoration is not None:
             if restoration.gains_little:  # the model may be infeasible, which only Step 3 can tell
-                entry.reset_poor_steps()
+                entry.poor_steps = 0
             if not restoration.is_done:
                 return
             self._restoration = None

@@ -1,7 +1,5 @@
 """What the loop asks of a phase."""
 
-from __future__ import annotations
-
 from casadi_mp.algorithm.iterate.state import Step
 from casadi_mp.status import Status
 

@@ -4,8 +4,6 @@ A step is taken whole, unless H needed a shift, or the step is longer than x, or
 lowering ψ. Such a step is regularised like any other, and must lower γ.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The evidence on which the active-set steps make way for the interior phase. All is counted."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A step along negative curvature, away from a saddle or maximum that passes the KKT test."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
@@ -77,7 +75,7 @@ class _Way(NamedTuple):
     blocking: Mask  # active constraints that it would violate at once
 
     @classmethod
-    def along(cls, state: State, direction: Vector, held: Mask) -> _Way:
+    def along(cls, state: State, direction: Vector, held: Mask) -> "_Way":
         model, values, weights = state.model, state.point.values, state.scaling.weights
         rates = model.rates(state.point, direction) * weights
         room = np.where(rates > 0, model.upper - values, values - model.lower) * weights

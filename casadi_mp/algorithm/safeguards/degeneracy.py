@@ -3,8 +3,6 @@
 Each test compares the Jacobian there with that at a point nearby.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from casadi_mp._kernels import largest

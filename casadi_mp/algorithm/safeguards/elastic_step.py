@@ -4,8 +4,6 @@ Far from feasibility the linearised constraints are inconsistent, or met only by
 to trust. This step gains what it can nearby.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The Armijo search with interpolation, a ceiling on ψ, and more ways to keep a full step."""
 
-from __future__ import annotations
-
 import math
 
 from casadi_mp.algorithm.iterate.model import Point

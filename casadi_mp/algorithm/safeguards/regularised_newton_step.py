@@ -1,7 +1,5 @@
 """Step 2 with H shifted where p would run off along a flat direction."""
 
-from __future__ import annotations
-
 from casadi_mp.algorithm.iterate.state import State
 from casadi_mp.algorithm.paper.newton_step import NewtonStep
 from casadi_mp.algorithm.safeguards.guarded_search import LONG_STEP

@@ -3,8 +3,6 @@
 It is (5) and (6) of Wächter and Biegler (2006), with the limits on the unscaled errors.
 """
 
-from __future__ import annotations
-
 import math
 from operator import le
 
@@ -45,8 +43,7 @@ class IpoptTest(KktTest):
         if scaled_violation > max(options.tol, options.acceptable_tol):
             return Grade.FAILS
         scaled_optimality, dual, product = self._optimality_errors()
-        error = max(scaled_violation, scaled_optimality)
-        errors = error, violation, dual, product
+        errors = max(scaled_violation, scaled_optimality), violation, dual, product
         limits = options.tol, options.constr_viol_tol, options.dual_inf_tol, options.compl_inf_tol
         if all(map(le, errors, limits)):
             # In small units the start may pass, where IPOPT's barrier would still move x.
@@ -54,13 +51,10 @@ class IpoptTest(KktTest):
             if self._relative_optimality(tolerance) <= tolerance or self._is_noise():
                 return Grade.OPTIMAL
             return Grade.FAILS if self._is_masked() else Grade.ACCEPTABLE
-        is_acceptable = (
-            error <= options.acceptable_tol
-            and violation <= options.acceptable_constr_viol_tol
-            and dual <= options.acceptable_dual_inf_tol
-            and product <= options.acceptable_compl_inf_tol
-            and not options.acceptable_obj_change_tol < change < math.inf
-        )
+        primal_limits = options.acceptable_tol, options.acceptable_constr_viol_tol
+        limits = *primal_limits, options.acceptable_dual_inf_tol, options.acceptable_compl_inf_tol
+        is_settled = not options.acceptable_obj_change_tol < change < math.inf
+        is_acceptable = is_settled and all(map(le, errors, limits))
         return Grade.ACCEPTABLE if is_acceptable and not self._is_masked() else Grade.FAILS
 
     def _is_masked(self) -> bool:

@@ -4,8 +4,6 @@ The errors in the user's units say what `tol` means. Small units would let any p
 the errors relative to the model's own terms must be small too.
 """
 
-from __future__ import annotations
-
 from enum import IntEnum
 
 import numpy as np

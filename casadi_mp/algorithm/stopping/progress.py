@@ -1,7 +1,5 @@
 """Whether the steps of an attempt still lead anywhere."""
 
-from __future__ import annotations
-
 import math
 
 from casadi_mp.algorithm.iterate.state import State

@@ -1,7 +1,5 @@
 """Unboundedness, shown by a feasible ray along which f falls without end."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from casadi_mp._kernels import largest

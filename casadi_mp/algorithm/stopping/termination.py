@@ -1,7 +1,5 @@
 """When an attempt ends."""
 
-from __future__ import annotations
-
 import math
 
 from casadi_mp._kernels import largest

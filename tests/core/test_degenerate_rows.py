@@ -4,9 +4,10 @@ import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from core_support import INF, assert_kkt, kinds, solve
+from core_support import INF, QUIET, assert_kkt, kinds, solve
 from hard_models import least_turning_effort, relu_fit, spread_points, turning_vector
 
+import casadi_mp
 import pyomo_plugin  # noqa: F401 - registers the solver
 from benchmarks.degenerate.models import MODELS, OPTIMA
 from casadi_mp import Status
@@ -57,6 +58,18 @@ def test_a_saddle_on_bounds_with_zero_multipliers_is_left(side, options):
     result = solve(nlp, options, **arguments)
     assert result.success
     assert -result.f / side**2 == pytest.approx(1, rel=1e-4)
+
+
+@pytest.mark.parametrize("centre", [0, 0.5])
+def test_points_that_nearly_coincide_are_spread(centre):
+    """The rows' gradients almost vanish there, which must not hide their curvature."""
+    nlp, arguments = spread_points(8)
+    solver, n = casadi_mp.Solver(nlp, QUIET), nlp["x"].numel()
+    for seed in range(60):
+        random = np.random.default_rng(seed)
+        x0 = centre + 1e-2 * random.random(n) * (random.random(n) < 0.5)
+        result = solver.solve(x0=x0, **arguments)
+        assert not result.success or -result.f > 0.05, seed  # 0 is a saddle, and the optimum 0.268
 
 
 def test_a_concave_program_leaves_the_vertex_at_which_it_starts():

@@ -7,6 +7,7 @@ from core_support import INF, QUIET, assert_kkt, hs071, kinds, pendulum, solve, 
 
 import casadi_mp
 from casadi_mp import Status
+from casadi_mp.algorithm.phases import interior, work_budget
 
 INTERIOR = {"method": "interior"}
 
@@ -98,6 +99,22 @@ def test_a_lifted_final_time_is_let_down_again_where_only_a_short_one_would_do()
     assert result.status is Status.INFEASIBLE
     assert result.x[-1] < 0.3
     assert result.iter_count < 300
+
+
+def test_the_first_attempt_goes_on_if_the_second_fails_at_a_feasible_point(monkeypatch):
+    monkeypatch.setattr(work_budget, "_CHEAP_WORK", 0.0)
+    monkeypatch.setattr(work_budget, "_MORE_FACTORISATIONS", 0)
+    monkeypatch.setattr(work_budget, "_FEW_FACTORISATIONS", 8)
+    monkeypatch.setattr(work_budget, "_FREE_FACTORISATIONS", 0)
+    monkeypatch.setattr(interior, "_MOST_STEPS_WITHOUT_PROGRESS", -1)
+    x = ca.SX.sym("x", 30)
+    nlp = {"x": x, "f": ca.sumsqr(10 * (x[1:] - x[:-1] ** 2)) + ca.sumsqr(1 - x)}
+    result = solve(nlp, x0=np.resize([0.5, 3], 30), lbx=0, ubx=4)
+    assert result.status is Status.SOLVED
+    np.testing.assert_allclose(result.x, 1, atol=1e-6)
+    cold, continued = np.flatnonzero(np.array(["start", *kinds(result)]) == "restart")
+    objectives = result.stats()["iterations"]["obj"]
+    assert objectives[continued] == objectives[cold - 1] < objectives[0]
 
 
 def test_a_degenerate_qp_costs_about_one_interior_solve():

@@ -34,7 +34,7 @@ class Attempt(Enum):
 
 class Outcome(Enum):
     SOLVED = "a success"
-    SADDLE = "a success that may be a saddle on bounds with zero multipliers"
+    SADDLE = "a success that may be a saddle"
     DEGENERATE = "a feasible point on degenerate rows"
     NEAR = "no success, but a feasible and nearly stationary point"
     FEASIBLE = "another feasible point"
@@ -174,13 +174,15 @@ class PhaseController:
 
     def _may_be_saddle(self) -> bool:
         """Whether f may fall from here, although the curvature step has found no way."""
-        state, options = self._state, self._state.options
-        is_minimisation = isinstance(self.phase, ActiveSetPhase)
-        if not (is_minimisation and options.escape_saddles and state.errors.weak_constraints):
+        state, options, last = self._state, self._state.options, self._state.last
+        if isinstance(self.phase, EquationsPhase) or not options.escape_saddles:
             return False
+        is_exact = options.hessian_approximation == "exact"
+        if not state.errors.weak_constraints:
+            is_convex = last.kind == "newton" and not last.shift
+            return is_exact and not is_convex and has_negative_curvature(state)
         if state.point.gradient.any() and degeneracy.is_switched_off(state):
             return True
-        is_exact = options.hessian_approximation == "exact"
         return has_negative_curvature(state) if is_exact else state.iteration == 0
 
     def _begin(self, attempt: Attempt) -> Step | None:

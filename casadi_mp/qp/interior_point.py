@@ -89,10 +89,8 @@ class InteriorPoint:
         if not self._lengths:
             return
         barrier, length = self._barrier, self._lengths[-1]
-        share, least = (
-            1 - length / 2,
-            max(_NEGLIGIBLE_RESIDUAL, _SHARE_OF_PRODUCT * barrier.product),
-        )
+        share = 1 - length / 2
+        least = max(_NEGLIGIBLE_RESIDUAL, _SHARE_OF_PRODUCT * barrier.product)
         keeps_violation = barrier.infeasibility > max(least, share * self._last_infeasibility)
         keeps_error = barrier.error > max(least, barrier.product, share * self._errors[-1])
         is_stagnant = keeps_violation or keeps_error

@@ -24,8 +24,7 @@ def first_point(model: Model, x0: Vector, names: Names) -> tuple[Point, str | No
     if defined:
         movable.append(np.ones(model.n, bool))  # a kink, such as that of a norm at 0
     for chosen in movable:
-        moved = model.point_at(np.where(chosen, model.nudged(x0, _NUDGE, 1.0), x0))
-        if moved.violation < math.inf and model.differentiate(moved):
+        if moved := model.probe(np.where(chosen, model.nudged(x0, _NUDGE, 1.0), x0)):
             return moved, None
     return point, _first_undefined(model, point, names)
 

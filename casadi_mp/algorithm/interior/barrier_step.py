@@ -108,7 +108,7 @@ class BarrierStep:
             length = state.model.residuals.length(direction)
             if not length > min(_RUNAWAY * state.size, 2 * self._radius):
                 break
-            fall = -self._kernel.directional_derivative(state.point.gradient, self._problem.mu)
+            fall = -self._derivative()
             if not fall > 0:
                 break
             wanted = min(LONG_STEP * state.size, self._radius)
@@ -118,6 +118,10 @@ class BarrierStep:
                 return larger
             shift = larger
         return shift
+
+    def _derivative(self) -> float:
+        """Of the barrier function along the direction."""
+        return self._kernel.directional_derivative(self._state.point.gradient, self._problem.mu)
 
     def _convex_shift(self, shift: float) -> float | None:
         """Factor with the least of a few shifts, from `shift` on, that gives the right inertia."""
@@ -142,19 +146,19 @@ class BarrierStep:
 
     def _centre(self, fraction: float) -> float:
         """Lengthen a step that a few sides block. Returns the dual step length."""
-        kernel, problem, gradient = self._kernel, self._problem, self._state.point.gradient
+        kernel, problem = self._kernel, self._problem
         primal, dual = kernel.reach(fraction)
         if min(primal, dual) >= _CENTRED_BELOW:
             return dual
-        derivative = kernel.directional_derivative(gradient, problem.mu)
+        # Near feasibility the step must still descend, or nothing would stop f from rising.
+        may_rise = problem.violation > problem.filter.small_violation
+        limit = math.inf if may_rise else max(0.0, self._derivative())
         aimed = [min(1.0, _CENTRING_STRETCH * each + _CENTRING_REACH) for each in (primal, dual)]
         kernel.centre(problem.mu, _CENTRING_SPREAD, aimed[0], aimed[1], _USUAL_ACCURACY[0])
         new_primal, new_dual = kernel.reach(fraction)
         gains = new_primal * new_dual >= _CENTRING_GAIN * primal * dual
         is_longer = gains and _CENTRING_GAIN * new_primal >= primal
-        # Near feasibility the step must still descend, or nothing would stop f from rising.
-        descends = kernel.directional_derivative(gradient, problem.mu) < max(0.0, derivative)
-        if is_longer and (descends or problem.violation > problem.filter.small_violation):
+        if is_longer and (may_rise or self._derivative() < limit):
             return new_dual
         kernel.undo_centring()
         return dual

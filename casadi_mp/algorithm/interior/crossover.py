@@ -42,9 +42,9 @@ class Crossover:
         problem, last = self._problem, self._state.last
         if not (self._attempts_left and problem.kernel.side_count and problem.level <= self._level):
             return False
-        is_settled = last.kind == "barrier" and last.alpha == 1 and not last.shift
-        in_doubt = problem.kernel.sides_in_doubt(problem.unit, _AMBIGUOUS_RATIO)
-        return is_settled and in_doubt <= _MOST_AMBIGUOUS
+        if last.kind != "barrier" or last.alpha != 1 or last.shift:
+            return False
+        return problem.kernel.sides_in_doubt(problem.unit, _AMBIGUOUS_RATIO) <= _MOST_AMBIGUOUS
 
     def _begin(self) -> Step | None:
         self._attempts_left -= 1

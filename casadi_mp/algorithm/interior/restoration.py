@@ -112,9 +112,10 @@ class Restoration:
         self, kkt: KktSystem, dual_regularisation: Vector, right_side: Vector, unit: float
     ) -> Vector | None:
         """Raises the damping until the model is convex."""
-        target, direction = -self.objective.excess(self._state.point), np.empty(len(right_side))
+        state, direction = self._state, np.empty(len(right_side))
+        target = -state.model.residual(state.point)
         for _ in range(MOST_SHIFTS):
-            self._state.qp.settings.poll()
+            state.qp.settings.poll()
             if not kkt.factor(dual_regularisation, self._damping * unit):
                 self._damping = max(_CONVEXIFYING_GROWTH * self._damping, _FIRST_DAMPING)
                 continue

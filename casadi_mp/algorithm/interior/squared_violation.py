@@ -35,15 +35,12 @@ class SquaredViolation:
     def limit_barrier(self, total: float) -> None:
         self.mu = min(self.mu, total / max(len(self._index), 1))
 
-    def excess(self, point: Point) -> Vector:
-        return point.values - np.clip(point.values, self._model.lower, self._model.upper)
-
     def squares(self, point: Point) -> float:
-        weighted = self.excess(point) * self._weights
+        weighted = self._model.residual(point) * self._weights
         return float(weighted @ weighted) / 2
 
     def multipliers(self, point: Point) -> Vector:
-        return self.excess(point) * self._weights**2
+        return self._model.residual(point) * self._weights**2
 
     def gradient(self, point: Point) -> Vector:
         """Of R alone."""
@@ -70,7 +67,7 @@ class SquaredViolation:
 
     def dual_regularisation(self, point: Point, curvature: Vector) -> Vector:
         """Stacked. `curvature` is the barrier's, for each side of a variable."""
-        n, binds = self._model.n, self._equal | (self.excess(point) != 0)
+        n, binds = self._model.n, self._equal | (self._model.residual(point) != 0)
         dual_regularisation = np.where(binds, self._weights**-2, np.inf)
         dual_regularisation[:n] = np.where(self._equal[:n], 0.0, 1 / self._by_variable(curvature))
         return dual_regularisation

@@ -104,6 +104,10 @@ class Model:
         """By how much each stacked constraint is violated; negative where it has slack."""
         return np.maximum(self.lower - point.values, point.values - self.upper)
 
+    def residual(self, point: Point) -> Vector:
+        """How far each stacked value lies above its range; negative below it, and 0 inside."""
+        return point.values - np.minimum(np.maximum(point.values, self.lower), self.upper)
+
     def nudged(self, x: Vector, size: float, units: Vector | float) -> Vector:
         """A point near x and off its bounds. The amounts differ, which breaks symmetries."""
         lower, upper = self.lower[: self.n], self.upper[: self.n]

@@ -90,8 +90,7 @@ def long_step(state: State) -> Step | None:
 
 
 def _residual(model: Model, point: Point) -> Vector:
-    values = point.values
-    return (values - np.minimum(np.maximum(values, model.lower), model.upper))[model.n :]
+    return model.residual(point)[model.n :]
 
 
 def _step(state: State, rules: _Rules, damping: float, projections: int) -> Step | None:

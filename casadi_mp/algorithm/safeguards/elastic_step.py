@@ -40,8 +40,9 @@ class ElasticStep:
         if state.last.kind != "elastic":
             self._radius = min(state.size, _FIRST_RADIUS * refused_length)
             # The multipliers of a nearly inconsistent QP say nothing of the c that is needed.
-            state.penalty.lower_to(_MODERATE_PENALTY * self._gradient_norm())
-            state.penalty.cover(self._gradient_norm())
+            gradient_norm = self._gradient_norm()
+            state.penalty.lower_to(_MODERATE_PENALTY * gradient_norm)
+            state.penalty.cover(gradient_norm)
             multipliers = np.clip(multipliers, -state.penalty.prices, state.penalty.prices)
         state.penalty.set(state.penalty.value)
         qp, shift = load_subproblem(state, "elastic", multipliers), 0.0

@@ -44,8 +44,9 @@ def likely_cause(state: State, names: Names) -> str:
         if (faulty := _contradicts_slopes(model, near, far)).any():
             return f"wrong or noisy derivatives: the values of {first(faulty)} do not follow them"
     jumps = []
-    for distance in *_DISTANCES, _FARTHEST_FOR_A_KINK:
-        after, terms = _slopes(model, probe(distance), direction)
+    ahead.append(probe(_FARTHEST_FOR_A_KINK))
+    for point, distance in zip(ahead, (*_DISTANCES, _FARTHEST_FOR_A_KINK), strict=True):
+        after, terms = _slopes(model, point, direction)
         jump = np.abs(after - _slopes(model, probe(-distance), direction)[0])
         jumps.append(np.where(jump > _NOTABLE * terms, jump, np.nan))
     for short, long in pairwise(jumps):
